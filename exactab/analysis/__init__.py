@@ -1,0 +1,1 @@
+"""Which tests suit a table, and many tables at once."""

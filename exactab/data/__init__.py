@@ -1,0 +1,1 @@
+"""Tables, file reading and example data."""

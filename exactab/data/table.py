@@ -1,0 +1,234 @@
+"""`Table`: counts with named axes and levels."""
+
+from __future__ import annotations
+
+import numbers
+import string
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactab.errors import InputError, unknown_name
+from exactab.numeric.convert import rational
+
+Axis: TypeAlias = str | int
+"""An axis by name or by position."""
+TableLike: TypeAlias = Any
+"""A `Table`, nested lists, an array or a pandas cross-tab."""
+
+LARGEST_TOTAL = 2**62
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Table:
+    """A contingency table. The last two axes are rows and columns; those before are strata.
+
+    `axes` gives the names, or maps each name to its levels. Unnamed axes are called A, B, C, …
+    and unnamed levels 0, 1, 2, …. `notes` say what was set aside in reading the data, and every
+    result on the table repeats them.
+
+    >>> table = Table([[3, 1], [1, 3]], {"poured": ["milk", "tea"], "guess": ["milk", "tea"]})
+    >>> table.select(poured="tea").counts.tolist()
+    [1, 3]
+    """
+
+    counts: NDArray[np.int64]
+    names: tuple[str, ...]
+    notes: tuple[str, ...]
+    _levels: tuple[tuple[Hashable, ...], ...]
+
+    def __init__(
+        self,
+        counts: TableLike,
+        axes: Sequence[str] | Mapping[str, Iterable[Hashable]] | None = None,
+        *,
+        notes: Iterable[str] = (),
+    ) -> None:
+        labels: Sequence[tuple[Hashable, ...]] | None = None
+        names: Sequence[str] | None = None
+        if isinstance(counts, Table):
+            notes = (*counts.notes, *notes)
+            counts, names, labels = counts.counts, counts.names, counts._levels
+        elif hasattr(counts, "columns") and hasattr(counts, "index"):
+            names = [str(axis.name or "") for axis in (counts.index, counts.columns)]
+            names = names if all(names) and len(set(names)) == 2 else None
+            counts, labels = counts.to_numpy(), [tuple(counts.index), tuple(counts.columns)]
+        cells = _cells(counts)
+        if isinstance(axes, Mapping):
+            labels = [tuple(map(_plain, levels)) for levels in axes.values()]
+        if axes is not None:
+            names = [axes] if isinstance(axes, str) else [str(name) for name in axes]
+        names = tuple(default_names(cells.ndim) if names is None else names)
+        levels = tuple(labels or (tuple(range(size)) for size in cells.shape))
+        _check_axes(cells.shape, names, levels)
+        whole = _whole_counts(cells, names, levels)
+        whole.flags.writeable = False
+        self.__dict__.update(counts=whole, names=names, notes=tuple(notes), _levels=levels)
+
+    @property
+    def levels(self) -> dict[str, tuple[Hashable, ...]]:
+        """Each axis's levels, in order. The first is the reference."""
+        return dict(zip(self.names, self._levels, strict=True))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of levels on each axis."""
+        return self.counts.shape
+
+    def margin(self, *names: Axis) -> Table:
+        """The table of the named axes, in that order, summed over the rest."""
+        kept = axis_indices(self, names)
+        rest = [axis for axis in range(len(self.names)) if axis not in kept]
+        summed = self.counts.transpose(*kept, *rest).sum(axis=tuple(range(-len(rest), 0)))
+        axes = {self.names[axis]: self._levels[axis] for axis in kept}
+        return Table(summed, axes, notes=self.notes)
+
+    def select(self, /, **levels: Hashable | Sequence[Hashable]) -> Table:
+        """Part of the table. One level drops its axis; a list keeps those levels in that order."""
+        counts, axes = self.counts, self.levels
+        for name, wanted in levels.items():
+            axis_index(self, name)
+            position = list(axes).index(name)
+            if isinstance(wanted, list | tuple) and wanted not in axes[name]:
+                picks = [level_index(self, name, level) for level in wanted]
+                counts = counts.take(picks, axis=position)
+                axes[name] = tuple(axes[name][pick] for pick in picks)
+            else:
+                counts = np.asarray(counts.take(level_index(self, name, wanted), axis=position))
+                del axes[name]
+        return Table(counts, axes, notes=self.notes)
+
+    def transpose(self, *names: Axis) -> Table:
+        """The table with its axes in the order named; reversed if none is."""
+        if names and len(names) != len(self.names):
+            listed = ", ".join(self.names)
+            raise InputError(f"transpose needs every axis once ({listed}); margin sums some out.")
+        return self.margin(*(names or self.names[::-1]))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.counts, dtype=dtype, copy=copy)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Table):
+            return NotImplemented
+        same_axes = (self.names, self._levels) == (other.names, other._levels)
+        return same_axes and np.array_equal(self.counts, other.counts)
+
+    def __hash__(self) -> int:
+        return hash((self.names, self._levels, self.counts.tobytes()))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.counts.flags.writeable = False
+
+    def __repr__(self) -> str:
+        axes = ", ".join(f"{name!r}: {n}" for name, n in zip(self.names, self.shape, strict=True))
+        return f"<Table {axes}; total {self.counts.sum()}>"
+
+
+def as_table(table: TableLike) -> Table:
+    """Whatever a `table` argument may be, as a `Table`."""
+    return table if isinstance(table, Table) else Table(table)
+
+
+def default_names(count: int) -> tuple[str, ...]:
+    """A, B, C, …, Z, A2, B2, …."""
+    letters = string.ascii_uppercase
+    return tuple(letters[i % 26] + (str(i // 26 + 1) if i >= 26 else "") for i in range(count))
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    """A shape as statisticians write it: 2x2x3."""
+    return "x".join(map(str, shape))
+
+
+def axis_index(table: Table, axis: Axis) -> int:
+    """The position of an axis given by name or by index, negative ones included."""
+    if isinstance(axis, str) and axis in table.names:
+        return table.names.index(axis)
+    count = len(table.names)
+    if isinstance(axis, numbers.Integral) and not isinstance(axis, bool) and -count <= axis < count:
+        return int(axis) % count
+    raise unknown_name("axis", axis, table.names)
+
+
+def axis_indices(table: Table, axes: Axis | Iterable[Axis]) -> tuple[int, ...]:
+    """The positions of one axis or several, none of them twice."""
+    several = isinstance(axes, Iterable) and not isinstance(axes, str)
+    given: Any = axes if several else [axes]
+    positions = tuple(axis_index(table, axis) for axis in given)
+    for position in positions:
+        if positions.count(position) > 1:
+            raise InputError(f"The axis {table.names[position]!r} is named twice; name it once.")
+    return positions
+
+
+def level_index(table: Table, axis: Axis, level: object) -> int:
+    """The position of a level, matched by value or else by how it is written."""
+    name = table.names[axis_index(table, axis)]
+    levels = table.levels[name]
+    if level in levels:
+        return levels.index(level)
+    if str(level) in (written := [str(each) for each in levels]):
+        return written.index(str(level))
+    raise unknown_name(f"{name} level", level, levels)
+
+
+def _plain(level: Hashable) -> Any:
+    return level.item() if isinstance(level, np.generic) else level
+
+
+def _cells(counts: TableLike) -> NDArray[Any]:
+    if isinstance(counts, np.ma.MaskedArray):
+        counts = counts.tolist()
+    try:
+        cells = np.asarray(counts)
+    except ValueError:
+        raise InputError("The rows of the table differ in length; give every cell.") from None
+    if cells.ndim == 0 or cells.size == 0:
+        raise InputError(f"A table needs at least one axis and one cell; got {counts!r}.")
+    # NumPy would round a long integer that stands beside a float.
+    return cells if cells.dtype.kind in "iu" else np.asarray(counts, dtype=object)
+
+
+def _check_axes(
+    shape: tuple[int, ...], names: Sequence[str], levels: Sequence[tuple[Hashable, ...]]
+) -> None:
+    if len(names) != len(shape) or len(set(names)) != len(names):
+        raise InputError(
+            f"A {shape_text(shape)} table needs {len(shape)} different axis names; got {names}."
+        )
+    for name, size, labels in zip(names, shape, levels, strict=True):
+        if len(labels) != size or len(set(labels)) != size:
+            raise InputError(f"The axis {name!r} needs {size} different levels; got {labels}.")
+
+
+def _whole_counts(
+    cells: NDArray[Any], names: Sequence[str], levels: Sequence[tuple[Hashable, ...]]
+) -> NDArray[np.int64]:
+    if cells.dtype == object or cells.min() < 0:
+        whole = np.empty(cells.shape, dtype=object)
+        for index, cell in np.ndenumerate(cells):
+            whole[index] = whole_count(cell)
+            if whole[index] is None:
+                where = (f"{n}={each[i]}" for n, each, i in zip(names, levels, index, strict=True))
+                raise InputError(
+                    f"The count in cell {list(index)} ({', '.join(where)}) is {_plain(cell)!r}; "
+                    "counts must be whole numbers, zero or more."
+                )
+        cells = whole
+    if int(cells.max()) * cells.size > LARGEST_TOTAL and cells.sum(dtype=object) > LARGEST_TOTAL:
+        raise InputError("The counts add up to more than 2^62; check that they are counts.")
+    return cells.astype(np.int64)
+
+
+def whole_count(value: object) -> int | None:
+    """A count as an int (3.0 is 3), or None if it is negative, fractional or missing."""
+    try:
+        number = rational(value, "A count")
+    except InputError:
+        return None
+    return number.numerator if number.denominator == 1 and number >= 0 else None

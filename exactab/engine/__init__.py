@@ -1,0 +1,1 @@
+"""Generating functions, networks, distributions and budgets: no labels, no test names."""

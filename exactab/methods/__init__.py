@@ -1,0 +1,1 @@
+"""The named tests and models, one topic a file."""

@@ -1,0 +1,112 @@
+"""A table seen as a stack of two-way tables, and the policy for those that say nothing."""
+
+import itertools
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactab.data.table import Axis, Table, TableLike, as_table, axis_indices, shape_text
+from exactab.errors import InputError
+
+_NAMED_IN_A_NOTE = 6
+
+
+@dataclass(frozen=True)
+class Strata:
+    """K tables of rows by columns. `table` is the whole input; `counts` holds the strata kept."""
+
+    table: Table
+    counts: NDArray[np.int64]
+    axes: tuple[int, ...]
+    """The table's axes in stacked order: the strata, then rows, then columns."""
+    kept: NDArray[np.intp]
+    """Each stratum's position among all combinations of the stratifying levels."""
+    notes: tuple[str, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The axis names in stacked order."""
+        return tuple(self.table.names[axis] for axis in self.axes)
+
+    @property
+    def rows(self) -> tuple[Hashable, ...]:
+        """The row levels."""
+        return self.table.levels[self.names[-2]]
+
+    @property
+    def columns(self) -> tuple[Hashable, ...]:
+        """The column levels."""
+        return self.table.levels[self.names[-1]]
+
+    @property
+    def labels(self) -> list[str]:
+        """Each kept stratum in the table's words, as "centre=3, sex=F"."""
+        levels = self.table.levels
+        parts = [[f"{name}={level}" for level in levels[name]] for name in self.names[:-2]]
+        every = [", ".join(combination) for combination in itertools.product(*parts)]
+        return [every[position] for position in self.kept]
+
+    @property
+    def direction(self) -> str:
+        """What an odds ratio of 2x2 strata compares, in the table's words."""
+        row, column = self.names[-2:]
+        return (
+            f"The odds ratio is the odds of {column}={self.columns[-1]} for {row}={self.rows[-1]} "
+            f"against {row}={self.rows[0]}."
+        )
+
+
+def stratify(
+    table: TableLike,
+    strata: Axis | Iterable[Axis] | None = None,
+    *,
+    rows: int | None = None,
+    columns: int | None = None,
+) -> Strata:
+    """Stack a table as K x rows x columns, checking the sizes that are given.
+
+    The strata are the axes before the last two, unless `strata` names them.
+    """
+    whole = as_table(table)
+    every = range(len(whole.shape))
+    outer = tuple(every[:-2]) if strata is None else axis_indices(whole, strata)
+    inner = tuple(axis for axis in every if axis not in outer)
+    needed = f"{rows or 'r'}x{columns or 'c'}"
+    got = f"Got a {shape_text(whole.shape)} table; this test needs {needed} tables"
+    if len(inner) != 2:
+        raise InputError(f"{got}: two axes besides the strata, not {len(inner)}.")
+
+    def fits(shape: Sequence[int]) -> bool:
+        return rows in (None, shape[0]) and columns in (None, shape[1])
+
+    shape = [whole.shape[axis] for axis in inner]
+    if not fits(shape):
+        as_in_r = strata is None and len(whole.shape) == 3 and fits(whole.shape)
+        hint = " If the strata come last, as R lays them out, pass strata=-1." if as_in_r else ""
+        raise InputError(f"{got}, and its rows and columns are {shape_text(shape)}.{hint}")
+    counts = whole.counts.transpose(outer + inner).reshape(-1, *shape)
+    return Strata(whole, counts, outer + inner, np.arange(len(counts)), whole.notes)
+
+
+def informative(strata: Strata) -> Strata:
+    """Set aside, with a note, each stratum whose margins allow only one table."""
+    rows, columns = (np.count_nonzero(strata.counts.sum(axis), axis=1) for axis in (2, 1))
+    useful = (rows > 1) & (columns > 1)
+    if useful.all():
+        return strata
+    note = "The margins allow only one table, so the data hold no information."
+    if len(strata.axes) > 2:
+        idle = [label for label, used in zip(strata.labels, useful, strict=True) if not used]
+        count = "1 stratum" if len(idle) == 1 else f"{len(idle):,} strata"
+        note = f"Set aside {count} whose margins allow only one table: {listing(idle)}."
+    counts, kept = strata.counts[useful], strata.kept[useful]
+    return replace(strata, counts=counts, kept=kept, notes=(*strata.notes, note))
+
+
+def listing(items: Sequence[object]) -> str:
+    """The first few items, for a note, and how many more there are."""
+    more = len(items) - _NAMED_IN_A_NOTE
+    shown = "; ".join(map(str, items[:_NAMED_IN_A_NOTE]))
+    return f"{shown}; and {more:,} more" if more > 0 else shown

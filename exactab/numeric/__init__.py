@@ -1,0 +1,1 @@
+"""Conversions between number types, precision, roots and tail functions."""

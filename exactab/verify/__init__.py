@@ -1,0 +1,1 @@
+"""Checking other software against exact values."""

@@ -1,0 +1,1 @@
+"""Hierarchical log-linear models on bare arrays: their structure, fits and reference sets."""

@@ -1,0 +1,85 @@
+"""Which fitted counts are zero, and whether the fit is the data: both decided in integers.
+
+A cell's fitted count is positive just when some table of non-negative reals with the observed
+margins is positive there. Those cells are the facial set.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactab.engine.loglinear.model import Counts, Margin, cell_totals, open_cells
+from exactab.numeric.linear import Span, Vector, cleared
+
+
+def facial_set(counts: Counts, margins: Sequence[Margin]) -> NDArray[np.bool_]:
+    """The cells whose fitted count is positive.
+
+    An empty cell is among them if a move that keeps the margins can fill it without taking from
+    any other empty cell.
+    """
+    face = counts > 0
+    empty = np.flatnonzero(open_cells(counts, margins) & ~face)
+    if len(empty):
+        totals = cell_totals(counts.shape, _finest_first(counts.shape, margins))
+        filled = cell_span(totals[face.ravel()])
+        moves = _moves(filled, totals[empty], int(totals.max()) + 1)
+        face.flat[empty[sorted(_nonnegative_support(moves))]] = True
+    return face
+
+
+def cell_span(totals: NDArray[np.intp]) -> Span:
+    """The span of some cells' design rows. Its leading positions are independent totals."""
+    return Span(dict.fromkeys(row, 1) for row in totals.tolist())
+
+
+def lies_in_model(counts: Counts, margins: Sequence[Margin]) -> bool:
+    """Whether the logarithms of the positive counts satisfy the model exactly."""
+    cells = np.flatnonzero(counts)
+    values = counts.ravel()[cells].tolist()
+    totals = cell_totals(counts.shape, _finest_first(counts.shape, margins))
+    return all(
+        math.prod(values[cell] ** power for cell, power in move.items() if power > 0)
+        == math.prod(values[cell] ** -power for cell, power in move.items() if power < 0)
+        for move in _moves(Span(), totals[cells], int(totals.max()) + 1)
+    )
+
+
+def _finest_first(shape: Sequence[int], margins: Sequence[Margin]) -> list[Margin]:
+    """Eliminating on totals that few cells share keeps the vectors sparse."""
+    return sorted(margins, key=lambda margin: -math.prod(shape[axis] for axis in margin))
+
+
+def _moves(span: Span, totals: NDArray[np.intp], first_tag: int) -> Iterator[Vector]:
+    """A basis of the changes to some cells that changes to those in `span` can make up for."""
+    for cell, row in enumerate(totals.tolist()):
+        rest = span.remainder(dict.fromkeys(row, 1) | {first_tag + cell: 1})
+        if min(rest) < first_tag:
+            span.add(rest)
+        else:
+            yield {tag - first_tag: entry for tag, entry in rest.items()}
+
+
+def _nonnegative_support(vectors: Iterable[Vector]) -> set[int]:
+    """Every position at which some non-negative vector of a span is positive.
+
+    The dual simplex method, with Bland's rule, seeks a vector of entries 1 or more at right angles
+    to the span. Each non-negative row that bars the way gives positions; if none does, no
+    non-negative vector is left.
+    """
+    rows = Span(vectors, lead=max).reduced()
+    found: set[int] = set()
+    while short := [lead for lead, row in rows.items() if sum(row.values()) * row[lead] > 0]:
+        lead = min(short)
+        row = rows.pop(lead)
+        opposed = [position for position, entry in row.items() if entry * row[lead] < 0]
+        if opposed:
+            entering = min(opposed)
+            rows = {i: cleared(r, row, entering) if entering in r else r for i, r in rows.items()}
+            rows[entering] = row
+        else:
+            found.update(row)
+            rows = {i: {j: x for j, x in r.items() if j not in row} for i, r in rows.items()}
+    return found

@@ -11,15 +11,17 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from exactab.data.display import flat, flat_html, flat_text
+from exactab.data.frames import counts_frame, frame_counts, labelled_counts
+from exactab.data.frames import whole_count as whole_count
+from exactab.data.levels import plain
+from exactab.data.tabulate import LARGEST_TOTAL, total_too_large
 from exactab.errors import InputError, unknown_name
-from exactab.numeric.convert import rational
 
 Axis: TypeAlias = str | int
 """An axis by name or by position."""
 TableLike: TypeAlias = Any
 """A `Table`, nested lists, an array or a pandas cross-tab."""
-
-LARGEST_TOTAL = 2**62
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -52,13 +54,15 @@ class Table:
         if isinstance(counts, Table):
             notes = (*counts.notes, *notes)
             counts, names, labels = counts.counts, counts.names, counts._levels
-        elif hasattr(counts, "columns") and hasattr(counts, "index"):
-            names = [str(axis.name or "") for axis in (counts.index, counts.columns)]
-            names = names if all(names) and len(set(names)) == 2 else None
-            counts, labels = counts.to_numpy(), [tuple(counts.index), tuple(counts.columns)]
+        elif hasattr(counts, "iloc"):
+            counts, given, labels, totals = labelled_counts(counts)
+            defaults = default_names(len(given))
+            names = [name or default for name, default in zip(given, defaults, strict=True)]
+            names = names if len(set(names)) == len(names) else None
+            notes = (*totals, *notes)
         cells = _cells(counts)
         if isinstance(axes, Mapping):
-            labels = [tuple(map(_plain, levels)) for levels in axes.values()]
+            labels = [tuple(map(plain, levels)) for levels in axes.values()]
         if axes is not None:
             names = [axes] if isinstance(axes, str) else [str(name) for name in axes]
         names = tuple(default_names(cells.ndim) if names is None else names)
@@ -67,6 +71,33 @@ class Table:
         whole = _whole_counts(cells, names, levels)
         whole.flags.writeable = False
         self.__dict__.update(counts=whole, names=names, notes=tuple(notes), _levels=levels)
+
+    @classmethod
+    def from_frame(
+        cls, frame: Any, variables: Iterable[str] | None = None, count: str | None = None
+    ) -> Table:
+        """Cross-classify a pandas or polars frame by `variables`, or by all its columns.
+
+        A row is one case, or as many as its `count` column says. A column called count, Freq or
+        frequency is taken as that column unless it is among `variables`. Levels keep a
+        categorical's order and otherwise sort naturally. Rows with a missing value are left out
+        and counted in `notes`.
+
+        >>> import pandas as pd
+        >>> cases = pd.DataFrame({"drug": ["a", "a", "b", None], "cured": [0, 1, 1, 1]})
+        >>> print(Table.from_frame(cases))
+              cured
+        drug  0  1
+        a     1  1
+        b     0  1
+        Note: Left out 1 row with a missing value (drug: 1).
+        """
+        counts, axes, notes = frame_counts(frame, variables, count)
+        return cls(counts, axes, notes=notes)
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each cell: a categorical for each axis, then `count`."""
+        return counts_frame(self.counts, self.levels)
 
     @property
     def levels(self) -> dict[str, tuple[Hashable, ...]]:
@@ -128,6 +159,12 @@ class Table:
         axes = ", ".join(f"{name!r}: {n}" for name, n in zip(self.names, self.shape, strict=True))
         return f"<Table {axes}; total {self.counts.sum()}>"
 
+    def __str__(self) -> str:
+        return flat_text(flat(self.counts, self.levels), self.notes)
+
+    def _repr_html_(self) -> str:
+        return flat_html(flat(self.counts, self.levels), self.notes)
+
 
 def as_table(table: TableLike) -> Table:
     """Whatever a `table` argument may be, as a `Table`."""
@@ -177,10 +214,6 @@ def level_index(table: Table, axis: Axis, level: object) -> int:
     raise unknown_name(f"{name} level", level, levels)
 
 
-def _plain(level: Hashable) -> Any:
-    return level.item() if isinstance(level, np.generic) else level
-
-
 def _cells(counts: TableLike) -> NDArray[Any]:
     if isinstance(counts, np.ma.MaskedArray):
         counts = counts.tolist()
@@ -216,19 +249,10 @@ def _whole_counts(
             if whole[index] is None:
                 where = (f"{n}={each[i]}" for n, each, i in zip(names, levels, index, strict=True))
                 raise InputError(
-                    f"The count in cell {list(index)} ({', '.join(where)}) is {_plain(cell)!r}; "
+                    f"The count in cell {list(index)} ({', '.join(where)}) is {plain(cell)!r}; "
                     "counts must be whole numbers, zero or more."
                 )
         cells = whole
     if int(cells.max()) * cells.size > LARGEST_TOTAL and cells.sum(dtype=object) > LARGEST_TOTAL:
-        raise InputError("The counts add up to more than 2^62; check that they are counts.")
+        raise total_too_large()
     return cells.astype(np.int64)
-
-
-def whole_count(value: object) -> int | None:
-    """A count as an int (3.0 is 3), or None if it is negative, fractional or missing."""
-    try:
-        number = rational(value, "A count")
-    except InputError:
-        return None
-    return number.numerator if number.denominator == 1 and number >= 0 else None

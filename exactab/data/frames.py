@@ -105,7 +105,7 @@ def _labels(entry: Any, depth: int) -> tuple[Hashable, ...]:
 
 def _whole_if_possible(value: Any) -> Hashable:
     # One missing value turns a pandas column of integers into floats.
-    return int(value) if isinstance(value, float) and value.is_integer() else value  # type: ignore[no-any-return]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _weights(name: str, series: Any) -> NDArray[np.int64]:

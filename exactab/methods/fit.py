@@ -58,10 +58,7 @@ class Fit:
     @cached_property
     def pearson(self) -> Number:
         """X² = Σ (n − m)² / m: a `Fraction` if the fit is rational."""
-        observed, fitted = self.counts[self.support].tolist(), self.expected[self.support]
-        with precision(self.digits + SPARE_DIGITS):
-            terms = [(n - m) ** 2 / m for n, m in zip(observed, map(exactly, fitted), strict=True)]
-            return published(_sum(terms) if self.rational else gmpy2.fsum(terms))
+        return pearson(self.counts, self.expected, self.digits)
 
     @cached_property
     def deviance(self) -> Number:
@@ -125,6 +122,16 @@ def fit(
 def no_interaction_margins(axes: int) -> list[Margin]:
     """The margins of the model that lacks only the interaction of all the axes."""
     return [tuple(other for other in range(axes) if other != axis) for axis in range(axes)]
+
+
+def pearson(counts: Counts, expected: Values, digits: int) -> Number:
+    """Σ (n − m)² / m over the positive m: a `Fraction` if they are."""
+    pairs = zip(counts.ravel().tolist(), map(exactly, expected.flat), strict=True)
+    terms = [(n - m) ** 2 / m for n, m in pairs if m]
+    if isinstance(expected.flat[0], Fraction):
+        return published(_sum(terms))
+    with precision(digits + SPARE_DIGITS):
+        return published(gmpy2.fsum(terms))
 
 
 def divergence(counts: NDArray[Any], expected: Values, digits: int) -> Number:

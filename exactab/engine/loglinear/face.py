@@ -35,6 +35,12 @@ def cell_span(totals: NDArray[np.intp]) -> Span:
     return Span(dict.fromkeys(row, 1) for row in totals.tolist())
 
 
+def rank_on(cells: NDArray[np.bool_], margins: Sequence[Margin]) -> int:
+    """The number of a model's parameters that some cells can tell apart."""
+    totals = cell_totals(cells.shape, _finest_first(cells.shape, margins))
+    return len(cell_span(totals[cells.ravel()]).basis)
+
+
 def lies_in_model(counts: Counts, margins: Sequence[Margin]) -> bool:
     """Whether the logarithms of the positive counts satisfy the model exactly."""
     cells = np.flatnonzero(counts)

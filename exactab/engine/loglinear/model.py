@@ -18,7 +18,7 @@ def generating_class(margins: Iterable[Iterable[int]]) -> tuple[Margin, ...]:
     >>> generating_class([(1, 0), (1,), (2,)])
     ((0, 1), (2,))
     """
-    sets = {frozenset(margin) for margin in margins} | {frozenset()}
+    sets = {frozenset(margin) for margin in (*margins, ())}
     return tuple(sorted(tuple(sorted(each)) for each in sets if not any(each < o for o in sets)))
 
 

@@ -1,0 +1,280 @@
+"""A reference set as a layered network, in which each path is a table.
+
+A node is what remains of the totals that are partly used. A layer chooses the count of one cell,
+and with it the counts of all the cells that this forces.
+"""
+
+import bisect
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import gmpy2
+import numpy as np
+from numpy.typing import NDArray
+
+from exactab.engine.budget import Meter, report_progress
+from exactab.engine.loglinear.arrays import Integers, Weights, distinct, fan, mapped
+from exactab.engine.loglinear.factorials import gcd_work, product_work
+from exactab.engine.loglinear.fiber import Fiber
+from exactab.engine.loglinear.scores import Score
+
+_WORK_PER_LAYER = 3e5
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Arcs from `source` to `target` nodes, in order of source, each making one `choice`.
+
+    Row k of `values` has the counts that choice k gives to `cells`. Its weight is the product of
+    the binomial coefficients C(`drawn_from`[k], `values`[k]), which along a path make Π 1 / n!
+    times a constant.
+    """
+
+    cells: list[int]
+    values: Integers
+    drawn_from: Integers
+    source: Integers
+    target: Integers
+    choice: Integers
+    sources: int
+    targets: int
+
+    @property
+    def nbytes(self) -> int:
+        """The memory held."""
+        return 3 * self.source.nbytes + 2 * self.values.nbytes
+
+    def only(self, arcs: NDArray[np.bool_]) -> "Layer":
+        """The layer with some of its arcs, and the choices they make."""
+        choice = self.choice[arcs]
+        examples, ranks = distinct([choice], len(choice))
+        return replace(
+            self,
+            values=self.values[choice[examples]],
+            drawn_from=self.drawn_from[choice[examples]],
+            source=self.source[arcs],
+            target=self.target[arcs],
+            choice=ranks.astype(np.int32),
+        )
+
+    def weights(self, meter: Meter, held: float = 0) -> Weights:
+        """The least whole numbers in the ratio of the choices' weights."""
+        above, below = self.factorials()
+        bits = sum(float(np.ptp(c)) * int(c.max()).bit_length() for c in (*above, *below))
+        each = (len(above) + len(below)) * product_work(bits / 2, bits / 4) + gcd_work(bits) / 8
+        count = len(self.values)
+        meter.spend(count * each, held + 3 * count * (60 + bits / 8))
+        weights = np.full(count, gmpy2.mpz(1), dtype=object)
+        for column in above:
+            if (low := int(column.min())) < (high := int(column.max())):
+                weights *= _partial_products(range(low + 1, high + 1))[column - low]
+        for column in below:
+            if (low := int(column.min())) < (high := int(column.max())):
+                weights *= _partial_products(range(high, low, -1))[high - column]
+        return np.asarray(weights // gmpy2.gcd(*weights))
+
+    def factorials(self) -> tuple[list[Integers], list[Integers]]:
+        """The columns whose factorials stand above and below the line in the choices' weights."""
+        above, below = list(self.drawn_from.T), list(self.values.T)
+        unmatched = defaultdict(list)
+        for position, column in enumerate(above):
+            unmatched[column.tobytes()].append(position)
+        cancelled = set()
+        for rest in (self.drawn_from - self.values).T:
+            if twins := unmatched[rest.tobytes()]:
+                cancelled.add(twins.pop())
+            else:
+                below.append(rest)
+        return [column for i, column in enumerate(above) if i not in cancelled], below
+
+
+def _partial_products(factors: range) -> Weights:
+    return np.cumprod(np.array([gmpy2.mpz(1), *factors], dtype=object))
+
+
+def network_bytes(layers: Sequence[Layer]) -> int:
+    """The memory that some layers hold."""
+    return sum(layer.nbytes for layer in layers)
+
+
+def whole_network(fiber: Fiber, meter: Meter) -> list[Layer]:
+    """The network whose paths are all the tables of a reference set, with no dead ends."""
+    layers = _Builder(fiber, None, meter).layers()
+    alive = np.ones(1, dtype=bool)
+    for position in reversed(range(len(layers))):
+        layer = layers[position] = layers[position].only(alive[layers[position].target])
+        alive = np.zeros(layer.sources, dtype=bool)
+        alive[layer.source] = True
+    return layers
+
+
+def central_network(fiber: Fiber, score: Score, meter: Meter) -> list[Layer]:
+    """A network with a path for every table that scores no more than the observed one.
+
+    Other tables are mostly left out. Totals that the remaining cells cannot tell apart are kept
+    sorted, so a path has its table's weight and score, but may have its counts in other cells.
+    """
+    return _Builder(fiber, score, meter).layers()
+
+
+class _Builder:
+    """Fills cells in order, keeping the nodes that the layers so far can reach."""
+
+    def __init__(self, fiber: Fiber, score: Score | None, meter: Meter) -> None:
+        self._fiber, self._score, self._meter = fiber, score, meter
+        self._totals: list[list[int]] = fiber.totals.tolist()
+        self._fixed: list[int] = fiber.fixed.tolist()
+        self._dtype = np.int32 if max(self._fixed) < 2**30 else np.int64
+        self._open: dict[int, Integers] = {}
+        self._least = np.zeros(1)
+        """For each node, the least excess on a path to it."""
+        self._allowed = score.observed_excess + 4 * score.rounding if score else 0.0
+        self._unfilled: dict[int, dict[int, None]] = defaultdict(dict)
+        for cell, totals in enumerate(self._totals):
+            for total in totals:
+                self._unfilled[total][cell] = None
+        self._filled = np.zeros(len(self._totals), dtype=bool)
+        self._held = 0
+        self._kinds = np.zeros(len(self._totals), dtype=int)
+        for kind, cells in enumerate(score.alike if score else ()):
+            self._kinds[cells] = kind
+
+    def layers(self) -> list[Layer]:
+        layers = []
+        for cell in range(len(self._totals)):
+            if not self._filled[cell]:
+                report_progress("Building the network", cell / len(self._totals))
+                layers.append(self._layer(cell))
+                self._held += layers[-1].nbytes
+        return layers
+
+    def _layer(self, free: int) -> Layer:
+        nodes = len(self._least)
+        low, high = self._bounds(free)
+        steps = list(self._fill(free))
+        arcs = float(np.maximum(high - low + 1, 0).sum(dtype=float))
+        self._charge(arcs, len(steps))
+        source, value = fan(low, high + 1)
+        left = {total: rest[source] for total, rest in self._open.items()}
+        valid, excess = np.ones(len(source), dtype=bool), self._least[source]
+        values, drawn_from = [], []
+        for cell, forcing, closed in steps:
+            for total in self._totals[cell]:
+                if total not in left:
+                    left[total] = np.full(len(source), self._fixed[total], dtype=self._dtype)
+            value = value.astype(self._dtype) if forcing is None else left[forcing]
+            values.append(value)
+            drawn_from.append(left[self._totals[cell][0]])
+            for total in self._totals[cell]:
+                left[total] = left[total] - value
+                valid &= left.pop(total) == 0 if total in closed else left[total] >= 0
+            if self._score:
+                excess += mapped(partial(self._score.excess, cell), np.maximum(value, 0), float)
+        kept = np.flatnonzero(valid & (excess <= self._allowed))
+        left = {total: rest[kept] for total, rest in left.items()}
+        excess = excess[kept] + self._sort_alike(left)
+        examples, target = distinct(list(left.values()), len(kept))
+        self._open = {total: rest[examples] for total, rest in left.items()}
+        self._least = np.full(len(examples), np.inf)
+        np.minimum.at(self._least, target, excess)
+        columns = [column[kept] for column in values + drawn_from]
+        made, choice = distinct(columns, len(kept))
+        choices = np.stack([column[made] for column in columns], axis=1)
+        source, target, choice = (each.astype(np.int32) for each in (source[kept], target, choice))
+        cells = [cell for cell, _, _ in steps]
+        counts, pools = choices[:, : len(cells)], choices[:, len(cells) :]
+        return Layer(cells, counts, pools, source, target, choice, nodes, len(examples))
+
+    def _charge(self, arcs: float, cells: int) -> None:
+        columns = len(self._open) + len(self._totals[0]) + 2 * cells
+        work = arcs * (90 + 8 * columns) + _WORK_PER_LAYER
+        memory = self._held + arcs * (90 + 2 * columns * np.dtype(self._dtype).itemsize)
+        # Networks are widest near the middle, so many layers to come are at least this wide.
+        ahead = max(0.0, 1 - 2 * self._filled.mean()) * len(self._filled) / cells / 2
+        self._meter.require(memory + 12 * arcs * ahead, work * (1 + ahead))
+        self._meter.spend(work)
+
+    def _fill(self, free: int) -> Iterator[tuple[int, int | None, list[int]]]:
+        """The free cell and those it forces: each with the total forcing it and those it closes."""
+        waiting: list[tuple[int, int | None]] = [(free, None)]
+        if free == 0:
+            waiting += [(*cells, t) for t, cells in self._unfilled.items() if len(cells) == 1]  # type: ignore[misc]
+        for cell, forcing in waiting:
+            if not self._filled[cell]:
+                self._filled[cell] = True
+                for total in self._totals[cell]:
+                    del self._unfilled[total][cell]
+                    if len(self._unfilled[total]) == 1:
+                        waiting.append((next(iter(self._unfilled[total])), total))
+                yield cell, forcing, [t for t in self._totals[cell] if not self._unfilled[t]]
+
+    def _bounds(self, cell: int) -> tuple[Integers, Integers]:
+        """At each node, the least and most that the cell can hold."""
+        least, most = self._worthwhile(cell)
+        low, high = np.full(len(self._least), least), np.full(len(self._least), most)
+        is_open = np.zeros(len(self._fixed), dtype=bool)
+        is_open[list(self._open)] = True
+        for margin, total in enumerate(self._totals[cell]):
+            rest = self._open.get(total, self._fixed[total])
+            high = np.minimum(high, rest)
+            later = [other for other in self._unfilled[total] if other != cell]
+            others = np.delete(self._fiber.totals[later], margin, axis=1)
+            if later and not others.size:
+                continue
+            # The later cells of this total can take only so much of it.
+            room = self._fiber.fixed[others].min(axis=1, initial=2**62)
+            varying = is_open[others].any(axis=1)
+            rest = np.int64(0) + rest - room[~varying].sum()
+            for totals in others[varying].tolist():
+                rooms = (self._open.get(other, self._fixed[other]) for other in totals)
+                rest = rest - np.minimum.reduce(np.broadcast_arrays(*rooms))
+            low = np.maximum(low, rest)
+        return low, high
+
+    def _worthwhile(self, cell: int) -> tuple[int, int]:
+        """The least and most that the cell can hold without using up the allowed excess alone."""
+        most = int(self._fiber.counts.sum())
+        if (score := self._score) is None:
+            return 0, most
+        centre = int(score.fitted[cell])
+
+        def beyond(value: int) -> bool:
+            return score.excess(cell, value) > self._allowed
+
+        low = bisect.bisect(range(centre), False, key=lambda value: not beyond(value))
+        return low, centre + bisect.bisect(range(centre + 1, most + 1), False, key=beyond)
+
+    def _sort_alike(self, left: dict[int, Integers]) -> NDArray[np.float64] | float:
+        """Sort the remainders of totals whose unfilled cells match, and give the excess gained.
+
+        Giving larger remainders to larger fitted counts can only add to the excess already spent,
+        so the bound stays valid.
+        """
+        if self._score is None:
+            return 0.0
+        alike = defaultdict(list)
+        for total in left:
+            cells = list(self._unfilled[total])
+            totals = self._fiber.totals[cells]
+            pattern = np.where(totals == total, -1, totals).tobytes(), self._kinds[cells].tobytes()
+            alike[pattern].append((self._score.slope(cells[0]), total))
+        gained: NDArray[np.float64] | float = 0.0
+        for group in alike.values():
+            if len(group) > 1:
+                slopes, members = zip(*sorted(group), strict=True)
+                rests = [left[total] for total in members]
+                for slope, total, rest in zip(slopes, members, _sorted(rests), strict=True):
+                    gained = gained + slope * (rest - left[total])
+                    left[total] = rest
+        return gained
+
+
+def _sorted(columns: list[Integers]) -> list[Integers]:
+    """Each row in rising order. An insertion network beats sorting many short rows one by one."""
+    for last in range(1, len(columns)):
+        for i in range(last, 0, -1):
+            pair = columns[i - 1], columns[i]
+            columns[i - 1], columns[i] = np.minimum(*pair), np.maximum(*pair)
+    return columns

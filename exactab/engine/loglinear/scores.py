@@ -1,0 +1,232 @@
+"""The additive scores that order a reference set. Larger is more extreme.
+
+A score is Σ f_c(n_c) over the cells, less its value at the observed table, and comes in three
+forms. Doubles bound the region worth visiting. Integer keys, within a known error of a multiple of
+the score, sort and merge paths. An exact form settles whatever the keys leave in doubt.
+"""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import gmpy2
+import numpy as np
+
+from exactab.engine.loglinear.factorials import factors, log_sum_sign
+from exactab.engine.loglinear.fiber import Fiber
+
+_PRECISE_BITS = 256
+_LARGEST_FACTORED = 2**16
+
+Keys = tuple[list[int], int]
+"""The keys of a cell's values, and twice the most that any of them is out by."""
+
+
+class Score(ABC):
+    """One ordering of one reference set. Cells are numbered as in the `Fiber`."""
+
+    kinds: Sequence[Hashable]
+    """Cells of one kind have the same f, so they may trade values."""
+
+    def __init__(self, fiber: Fiber) -> None:
+        self.observed: list[int] = fiber.observed.tolist()
+        self.fitted: list[float] = fiber.fitted.tolist()
+        total = sum(self.observed)
+        logs = math.log(total + 2) + float(np.abs(np.log(fiber.fitted)).max(initial=0))
+        slack = math.fsum(map(self.excess, itertools.count(), self.observed))
+        self.rounding = 1e-13 * (slack + total * logs) + 1e-9
+        """Far more than doubles can put a sum of excesses out by, near the observed sum."""
+        self.observed_excess = slack
+
+    @cached_property
+    def alike(self) -> list[list[int]]:
+        """The cells of each kind."""
+        cells = defaultdict(list)
+        for cell, kind in enumerate(self.kinds):
+            cells[kind].append(cell)
+        return list(cells.values())
+
+    @abstractmethod
+    def excess(self, cell: int, value: int) -> float:
+        """f less a line that makes it least, and 0, at the fitted count.
+
+        The slopes lie in the model, so the lines add up to the same for every table.
+        """
+
+    @abstractmethod
+    def slope(self, cell: int) -> float:
+        """The slope of that line."""
+
+    @abstractmethod
+    def steepest(self, cell: int, high: int) -> float:
+        """A bound on the rise of f at each step up to `high`."""
+
+    def scale(self, most: float) -> Any:
+        """The multiple of the score that keys stand for: a rational no greater than `most`."""
+        return gmpy2.mpq(2) ** math.floor(math.log2(most))
+
+    @abstractmethod
+    def keys(self, cell: int, values: range, scale: Any) -> Keys:
+        """scale × (f(value) − f(observed)) as integers; `values` includes the observed one."""
+
+    @abstractmethod
+    def exact(self, cell: int, value: int) -> Any:
+        """f(value) − f(observed) in a form that can be added, hashed and given to `sign`."""
+
+    @abstractmethod
+    def sign(self, total: Any) -> int:
+        """The sign of a sum of exact forms."""
+
+    def compare(self, values: Sequence[int]) -> int:
+        """1 if a whole table is more extreme than the observed one, 0 if tied, and −1 if less."""
+        return self.sign(sum(map(self.exact, itertools.count(), values)))
+
+
+class Pearson(Score):
+    """Σ n² / m, which is X² plus the total. `fitted` has each m as a gmpy2 rational.
+
+    Sums within `tolerance` are tied: it is 0 unless the m stand for irrational numbers.
+    """
+
+    def __init__(self, fiber: Fiber, fitted: Sequence[Any], tolerance: Any = 0) -> None:
+        super().__init__(fiber)
+        self.kinds = self._fitted = fitted
+        self._tolerance = tolerance
+
+    def excess(self, cell: int, value: int) -> float:
+        return (value - self.fitted[cell]) ** 2 / self.fitted[cell]
+
+    def slope(self, cell: int) -> float:
+        return 2
+
+    def steepest(self, cell: int, high: int) -> float:
+        return 2 * high / self.fitted[cell]
+
+    def scale(self, most: float) -> Any:
+        # Keys are exact for each cell whose denominator divides the scale, and merge best then.
+        common = gmpy2.mpz(1)
+        for divisor in sorted({m.numerator for m in self._fitted}):
+            if (larger := gmpy2.lcm(common, divisor)) <= most:
+                common = larger
+        return common * super().scale(most / int(common))
+
+    def keys(self, cell: int, values: range, scale: Any) -> Keys:
+        unit, seen = scale / self._fitted[cell], self.observed[cell] ** 2
+        top, bottom = int(unit.numerator), int(unit.denominator)
+        keys = [(2 * top * (value * value - seen) + bottom) // (2 * bottom) for value in values]
+        return keys, 2 if self._tolerance else int(unit.denominator > 1)
+
+    def exact(self, cell: int, value: int) -> Any:
+        return (value**2 - self.observed[cell] ** 2) / self._fitted[cell]
+
+    def sign(self, total: Any) -> int:
+        return int(total > self._tolerance) - int(total < -self._tolerance)
+
+
+class _LogOfInteger(Score):
+    """A score whose f is the logarithm of an integer.
+
+    A key adds up one rounded logarithm for each prime factor, so equal products get equal keys.
+    The exact form packs the factors' powers into one integer, a slot for each.
+    """
+
+    def __init__(self, fiber: Fiber) -> None:
+        super().__init__(fiber)
+        self.kinds = [0] * len(self.observed)
+        self._slot_bits = sum(self.observed).bit_length() + 10
+        self._slots: dict[int, int] = {}
+
+    def slope(self, cell: int) -> float:
+        return math.log(self.fitted[cell])
+
+    def steepest(self, cell: int, high: int) -> float:
+        return math.log(high + 1) + 1
+
+    @abstractmethod
+    def _precise(self, value: int) -> Any:
+        """f(value) at the current gmpy2 precision."""
+
+    def compare(self, values: Sequence[int]) -> int:
+        changes = Counter(values)
+        changes.subtract(self.observed)
+        if not any(changes.values()):
+            return 0
+        with gmpy2.context(precision=_PRECISE_BITS):
+            gap = gmpy2.fsum(times * self._precise(value) for value, times in changes.items())
+        if abs(gap) > 1e-40:
+            return 1 if gap > 0 else -1
+        return super().compare(values)
+
+    def sign(self, total: Any) -> int:
+        powers, half = {}, 1 << (self._slot_bits - 1)
+        for base in self._slots:
+            if not total:
+                break
+            total, digit = divmod(total + half, 2 * half)
+            powers[base] = int(digit) - half
+        return log_sum_sign(powers)
+
+    def _packed_log(self, number: int) -> int:
+        slots = (self._slots.setdefault(base, len(self._slots)) for base in factors(number))
+        return sum(1 << (slot * self._slot_bits) for slot in slots)
+
+
+class Probability(_LogOfInteger):
+    """Σ log n!, which rises as the table's probability falls."""
+
+    def excess(self, cell: int, value: int) -> float:
+        mode = int(self.fitted[cell])
+        return math.lgamma(value + 1) - math.lgamma(mode + 1) - (value - mode) * self.slope(cell)
+
+    def keys(self, cell: int, values: range, scale: Any) -> Keys:
+        sums = [0, *itertools.accumulate(_log_key(value, scale) for value in values[1:])]
+        origin = sums[self.observed[cell] - values.start]
+        return [each - origin for each in sums], 2 * sum(len(factors(k)) for k in values[1:])
+
+    def exact(self, cell: int, value: int) -> int:
+        low, high = sorted((value, self.observed[cell]))
+        total = sum(map(self._packed_log, range(low + 1, high + 1)))
+        return total if value == high else -total
+
+    def _precise(self, value: int) -> Any:
+        return gmpy2.lngamma(gmpy2.mpz(value + 1))
+
+
+class Deviance(_LogOfInteger):
+    """Σ n log n. It is G² / 2 plus Σ n log m, which the margins fix, so no fit enters a tie."""
+
+    def excess(self, cell: int, value: int) -> float:
+        fitted = self.fitted[cell]
+        return (value * math.log(value / fitted) if value else 0) - (value - fitted)
+
+    def keys(self, cell: int, values: range, scale: Any) -> Keys:
+        key: Callable[[int], int]
+        if values[-1] <= _LARGEST_FACTORED:
+            key, error = lambda n: n * _log_key(n, scale), 4 * values[-1] * values[-1].bit_length()
+        else:
+            key, error = lambda n: int(gmpy2.rint(scale * self._precise(n))), 4
+        with gmpy2.context(precision=_PRECISE_BITS):
+            origin = key(self.observed[cell])
+            return [key(value) - origin for value in values], error
+
+    def exact(self, cell: int, value: int) -> int:
+        seen = self.observed[cell]
+        return value * self._packed_log(value) - seen * self._packed_log(seen)
+
+    def _precise(self, value: int) -> Any:
+        return value * gmpy2.log(gmpy2.mpz(value or 1))
+
+
+def _log_key(number: int, scale: Any) -> int:
+    """scale × log(number), out by less than 1 for each factor."""
+    return sum(_rounded_log(base, scale) for base in factors(number))
+
+
+@lru_cache(maxsize=2**14)
+def _rounded_log(base: int, scale: Any) -> int:
+    with gmpy2.context(precision=_PRECISE_BITS):
+        return int(gmpy2.rint(scale * gmpy2.log(gmpy2.mpz(base))))

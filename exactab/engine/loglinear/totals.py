@@ -1,0 +1,81 @@
+"""The probability of the observed table within its reference set."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import gmpy2
+import numpy as np
+
+from exactab.engine.budget import Meter, report_progress
+from exactab.engine.loglinear.arrays import batches, run_starts
+from exactab.engine.loglinear.factorials import factorial_ratio, gcd_work, product_work
+from exactab.engine.loglinear.fiber import Fiber
+from exactab.engine.loglinear.fronts import BATCH
+from exactab.engine.loglinear.model import decomposition, margin_totals
+from exactab.engine.loglinear.paths import Paths
+from exactab.engine.loglinear.tail import observed_weight
+from exactab.numeric.precision import context
+
+
+def observed_probability(fiber: Fiber, meter: Meter) -> Any:
+    """The observed table's probability given its margins, as an mpq."""
+    if (closed := _closed_form(fiber)) is None:
+        return _by_network(fiber, meter)
+    above, below, spread = closed
+    total = int(fiber.observed.sum())
+    bits = total * math.log2(spread)
+    meter.spend(gcd_work(bits), bits)
+    return factorial_ratio(above, below, meter) / gmpy2.mpz(spread) ** total
+
+
+def rounded_probability(fiber: Fiber, digits: int) -> Any:
+    """That probability as an mpf, at any size of counts; None if it has no closed form."""
+    if (closed := _closed_form(fiber)) is None:
+        return None
+    above, below, spread = closed
+    working = context(digits + 25)
+    powers = Counter(above)
+    powers.subtract(below)
+    logs = working.fsum(power * working.loggamma(n + 1) for n, power in powers.items())
+    return working.exp(logs - int(fiber.observed.sum()) * working.log(spread))
+
+
+def _closed_form(fiber: Fiber) -> tuple[list[int], list[int], int] | None:
+    """For a decomposable model, the probability as Π above! / (Π below! × spread^N).
+
+    `spread` counts the cells over which axes in no margin share out each subject.
+    """
+    if (steps := decomposition(fiber.margins)) is None:
+        return None
+    above, below = [], fiber.observed.tolist()
+    for position, (margin, separator) in enumerate(steps):
+        above += margin_totals(fiber.counts, margin).ravel().tolist()
+        below += margin_totals(fiber.counts, separator).ravel().tolist() if position else []
+    named = {axis for margin in fiber.margins for axis in margin}
+    sizes = (size for axis, size in enumerate(fiber.counts.shape) if axis not in named)
+    return above, below, math.prod(sizes)
+
+
+def _by_network(fiber: Fiber, meter: Meter) -> Any:
+    paths = Paths(fiber, meter)
+    layers, choices, held = paths.layers, paths.choices, paths.nbytes
+    works, bits, widest = [], 0, 0.0
+    for layer, weights in zip(reversed(layers), reversed(choices), strict=True):
+        own = weights.max().bit_length()
+        works.append(len(layer.source) * product_work(bits, own))
+        bits += own
+        widest = max(widest, (2 * layer.sources + BATCH) * (90 + bits / 8))
+    meter.require(held + widest, sum(works))
+    totals = np.array([gmpy2.mpz(1)], dtype=object)
+    for done, (layer, weights) in enumerate(zip(reversed(layers), reversed(choices), strict=True)):
+        report_progress("Weighing the reference set", done / len(layers))
+        meter.spend(works[done])
+        starts = np.append(run_starts(layer.source), len(layer.source))
+        sums = np.zeros(layer.sources, dtype=object)
+        for part in batches(np.diff(starts), BATCH):
+            arcs = slice(starts[part.start], starts[part.stop])
+            terms = totals[layer.target[arcs]] * weights[layer.choice[arcs]]
+            sums[layer.source[starts[part]]] = np.add.reduceat(terms, starts[part] - arcs.start)
+        totals = sums
+    return observed_weight(fiber, layers, choices, meter) / totals[0]

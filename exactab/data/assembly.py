@@ -1,0 +1,196 @@
+"""A `Table` from a sheet whose layout is known."""
+
+import re
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactab.data.crosstab import cross_classified, may_name_total, names_total
+from exactab.data.layouts import Layout
+from exactab.data.levels import MISSING, Column
+from exactab.data.sheet import Field, Sheet, lines_text
+from exactab.data.studies import split_trials, study_tables
+from exactab.data.table import Table, default_names
+from exactab.data.tabulate import check_categories, missing_note, tabulate
+from exactab.data.values import Interpreter
+from exactab.errors import InputError
+
+_MOST_SUBTOTALS = 5000
+
+
+def without_total_rows(sheet: Sheet, layout: Layout, reader: Interpreter) -> tuple[Sheet, Layout]:
+    """Check and leave out rows of totals among cases, cells, trials or studies."""
+    labels = [field for field in sheet.fields if field not in layout.counts]
+    rows = len(sheet.lines)
+    marks = [_holds(field, [names_total(t) for t in _short(field)]) for field in labels]
+    totals = np.logical_or.reduce([np.zeros(rows, bool), *marks])
+    if not layout.counts:
+        # Among cases "total" may be a level, as of a resection; a total row is the last and only.
+        totals &= totals[-1] & (totals.sum() == 1) & marks[0][-1] & _has_no_level(labels[1:])
+    if not totals.any() or totals.sum() > _MOST_SUBTOTALS:
+        return sheet, layout
+    numbers = [reader.counts(field) for field in layout.counts]
+    for row in np.flatnonzero(totals):
+        parts = ~totals
+        for field, mark in zip(labels, marks, strict=True):
+            text = field.texts[field.codes[row]]
+            if text and not mark[row] and not (totals.sum() == 1 and reader.numeric_share(field)):
+                parts = parts & (field.codes == field.codes[row])
+        for field, counts in zip(layout.counts, numbers, strict=True):
+            if counts[row] != (expected := counts[parts].sum(dtype=object)):
+                raise InputError(
+                    f"Line {sheet.lines[row]} gives a total of {counts[row]} for {field.name!r}, "
+                    f"but the counts add up to {expected}. Correct it, or rename it if it is a "
+                    "level."
+                )
+    kept = sheet.keeping(~totals, f"Left out the totals on {lines_text(sheet.lines[totals])}.")
+    counted = tuple(kept.fields[sheet.fields.index(field)] for field in layout.counts)
+    return kept, replace(layout, counts=counted)
+
+
+def complete_rows(
+    columns: Sequence[Column], weights: NDArray[np.int64] | None, reader: Interpreter
+) -> tuple[list[Column], NDArray[np.bool_]]:
+    """The columns on the rows that lack nothing, without levels that only other rows had."""
+    complete = np.logical_and.reduce([column.codes != MISSING for column in columns])
+    if complete.all():
+        return list(columns), complete
+    if not complete.any():
+        gaps = missing_note(columns).split("(", 1)[1].removesuffix(").")
+        raise InputError(f"Every row lacks a value ({gaps}); choose columns with variables=.")
+    reader.notes.append(missing_note(columns, weights))
+    kept = []
+    for column in columns:
+        used, codes = np.unique(column.codes[complete], return_inverse=True)
+        kept.append(Column(column.name, codes, tuple(column.levels[i] for i in used)))
+    return kept, complete
+
+
+def listed_table(
+    sheet: Sheet,
+    layout: Layout,
+    reader: Interpreter,
+    variables: Sequence[str] | None,
+    chosen: Collection[str],
+) -> Table:
+    """The table of a file that lists cases, cells with counts, or events with trials."""
+    if variables is None:
+        variables = [field.name for field in _varying(sheet, layout, reader, chosen)]
+    fields = [sheet.field(name) for name in variables]
+    for field in fields:
+        if field in layout.counts[-1:]:
+            raise InputError(f"The column {field.name!r} holds counts, so it cannot classify too.")
+    columns = [reader.levels(field) for field in fields if field not in layout.counts]
+    reader.notes += check_categories(columns, chosen, counted=bool(layout.counts))
+    numbers = [reader.counts(field) for field in layout.counts]
+    if columns:
+        columns, complete = complete_rows(columns, numbers[-1] if numbers else None, reader)
+    else:
+        complete = np.ones(len(sheet.lines), bool)
+    weights = numbers[0][complete] if numbers else None
+    if layout.kind == "trials":
+        weights = split_trials(numbers[0], numbers[1], layout.counts)[complete].ravel()
+        columns = [replace(column, codes=column.codes.repeat(2)) for column in columns]
+        outcomes = np.arange(len(weights)) % 2
+        columns.append(Column(layout.counts[0].name, outcomes, ("no", "yes")))
+    counts, axes, _ = tabulate(columns, weights)
+    return Table(counts, axes)
+
+
+def studies_table(sheet: Sheet, layout: Layout, reader: Interpreter) -> Table:
+    """The K x 2 x 2 table of a file with one study a row. Rows are never pooled."""
+    counts, axes = study_tables(layout.counts, [reader.counts(field) for field in layout.counts])
+    others = [field for field in sheet.fields if field not in layout.counts]
+    labels: Sequence[Hashable] = range(1, len(counts) + 1)
+    if others:
+        labels = _labels(others[0].column())
+        if len(set(labels)) < len(labels) or "" in labels:
+            lined = zip(labels, sheet.lines, strict=True)
+            labels = [f"{label} (line {line})".strip() for label, line in lined]
+    if others[1:]:
+        reader.notes.append(f"Did not use the columns {', '.join(f.name for f in others[1:])}.")
+    name = others[0].name if others and others[0].name not in ("", *axes) else "study"
+    return Table(counts, {name: labels, **axes})
+
+
+def crosstab_table(sheet: Sheet, layout: Layout, reader: Interpreter) -> Table:
+    """The table of a grid of counts, with any number of label columns and one or two headers."""
+    stubs = _varying(sheet, layout, reader, ())
+    block, names = layout.counts, [field.name for field in stubs] or [""]
+    cells = np.stack([reader.counts(field) for field in block], axis=1).astype(object)
+    down = [_carried(field.column()) for field in stubs[:-1]] + [f.column() for f in stubs[-1:]]
+    across = [[field.name for field in block]]
+    above = [field.above[0] if field.above else "" for field in block]
+    titles = [""]
+    if above[0] and len(set(across[0])) < len(block):
+        across, titles = [_carried(above), *across], ["", ""]
+    elif sum(map(bool, above)) == 1:
+        titles = ["".join(above)]
+    elif len(corner := re.split(r" ?\\ ?| / ", names[-1])) == 2:
+        names[-1], titles = corner[0], corner[1:]
+    if not sheet.header:
+        across, names = [list(map(str, range(len(block))))], [""] * len(names)
+    rows = _label_rows(down or [list(map(str, range(len(cells))))])
+    for label, line in zip(rows, sheet.lines, strict=True):
+        if label[-1] == "" and not any(map(may_name_total, label)):
+            raise InputError(f"Line {line} has counts but no row label; give it one.")
+    counts, levels, notes = cross_classified(cells, rows, _label_rows(across))
+    given = names + titles
+    spare = (name for name in default_names(2 * len(given)) if name not in given)
+    usual = default_names(len(given))
+    names = [n or (u if u not in given else next(spare)) for n, u in zip(given, usual, strict=True)]
+    if len(set(names)) < len(names):
+        names = list(usual)
+    reader.notes += notes
+    return Table(counts, dict(zip(names, levels, strict=True)))
+
+
+def _varying(
+    sheet: Sheet, layout: Layout, reader: Interpreter, chosen: Collection[str]
+) -> list[Field]:
+    """The columns that can classify, leaving out with a note those that never change."""
+    fields = [field for field in sheet.fields if field not in layout.counts]
+    idle = [field for field in fields if len(field.texts) == 1 and field.name not in chosen]
+    if len(fields) - len(idle) < (1 if len(layout.counts) > 1 else 2):
+        idle = [field for field in idle if field.texts == [""]]
+    if idle:
+        names = ", ".join(field.name for field in idle)
+        reader.notes.append(f"Left out columns that are empty or the same on every row: {names}.")
+    return [field for field in fields if field not in idle]
+
+
+def _short(field: Field) -> list[str]:
+    return [text if len(text) < 20 and not text[-1:].isdigit() else "" for text in field.texts]
+
+
+def _holds(field: Field, marked: Sequence[bool]) -> NDArray[np.bool_]:
+    return np.array(marked, bool)[field.codes]
+
+
+def _has_no_level(fields: Sequence[Field]) -> bool:
+    """Whether the last row shares no word with those above; a sum may equal a code by chance."""
+    last = [(field.texts[field.codes[-1]], field.uses[field.codes[-1]]) for field in fields]
+    return bool(last) and any(not text or uses == 1 for text, uses in last)
+
+
+def _carried(texts: Sequence[str]) -> list[str]:
+    """Labels with each blank filled from the one before, as merged cells mean."""
+    filled = list(texts)
+    for i in range(1, len(filled)):
+        filled[i] = filled[i] or filled[i - 1]
+    return filled
+
+
+def _labels(texts: Sequence[str]) -> list[Hashable]:
+    """Labels as they stand, but whole numbers as numbers if all are."""
+    plain = [text for text in texts if text and not may_name_total(text)]
+    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in plain):
+        whole = {text: int(text) for text in plain}
+        return [whole.get(text, text) for text in texts]
+    return list(texts)
+
+
+def _label_rows(sides: Sequence[Sequence[str]]) -> list[tuple[Hashable, ...]]:
+    return list(zip(*(_labels(side) for side in sides), strict=True))

@@ -1,0 +1,251 @@
+"""Which way a file lays out its counts. Where two readings are plausible, it is an error."""
+
+import math
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from exactab.data.crosstab import may_name_total, names_total
+from exactab.data.numerals import is_number, number
+from exactab.data.sheet import Field, Sheet
+from exactab.data.studies import STUDY_NAMES, study_columns
+from exactab.data.tabulate import count_column
+from exactab.data.values import Interpreter
+from exactab.errors import InputError
+
+LAYOUTS = ("cases", "cells", "trials", "studies", "crosstab")
+_WEIGHT = re.compile(r"n|num|number|weights?|wt|cases|anzahl|total|(n|num|number|count)[ ._]\w.*")
+_TRIALS = re.compile(r"n|m|totals?|trials|size|n[ ._]?(total|trials)|(at[ ._])risk|tested")
+_EVENTS = re.compile(r"(n[ ._]?)?(events?|success(es)?|cases|deaths|responders|positives)|[rxyk]")
+_IDENTIFIER = re.compile(r"(.*[ ._])?id|subject|patient|case|obs|record|name|participant|no\.?|#")
+_LONGEST_DOUBTFUL = 50
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A kind of layout, and the columns that hold numbers of cases in it."""
+
+    kind: str
+    counts: tuple[Field, ...] = ()
+    note: str | None = None
+
+
+def without_row_names(sheet: Sheet) -> Sheet:
+    """The sheet without the unnamed column of row numbers that R and pandas write first."""
+    first, *rest = sheet.fields
+    unnamed = first.name in ("", "Unnamed: 0", "...1", "rownames") and sheet.header
+    if not unnamed or not rest or len(first.texts) < len(first.codes):
+        return sheet
+    if any(is_number(field.name) for field in rest) or not all(map(str.isdecimal, first.texts)):
+        return sheet
+    numeric = all(all(map(is_number, field.texts[:_LONGEST_DOUBTFUL])) for field in rest)
+    plain = not any(_is_coded(field) for field in rest) and len(first.codes) <= _LONGEST_DOUBTFUL
+    if numeric and plain and not count_column(f.name for f in rest) and not study_columns(rest):
+        return sheet
+    return Sheet(tuple(rest), sheet.header, sheet.notes)
+
+
+def detected(sheet: Sheet, reader: Interpreter, chosen: Collection[str]) -> Layout:
+    """The layout that the names and values point to. `chosen` columns are known to classify."""
+    fields = sheet.fields
+    free = [field for field in fields if field.name not in chosen]
+    if counter := count_column(field.name for field in free):
+        return Layout("cells", (sheet.field(counter),))
+    numeric = [field for field in free if reader.numeric_share(field) >= 0.5]
+    if not numeric:
+        return Layout("cases")
+    if not sheet.header and len(numeric) == len(fields):
+        if len(sheet.lines) > 8 and all(map(_is_coded, fields)):
+            raise _either("rows of cases with no header", "cases", "a table of counts", "crosstab")
+        return Layout("crosstab", fields)
+    return (
+        _studies(fields, numeric)
+        or _events_and_trials(fields, numeric, reader)
+        or _weighted(fields, numeric, reader)
+        or _crosstab(sheet, numeric, reader)
+        or _unplaced_counts(fields, numeric, reader, bool(chosen))
+        or Layout("cases")
+    )
+
+
+def count_block(fields: Sequence[Field], reader: Interpreter) -> tuple[Field, ...]:
+    """The columns of a cross-tab that are not its row labels."""
+    numeric = tuple(field for field in fields if reader.numeric_share(field))
+    if len(numeric) > 1 and fields[-1] not in numeric and fields[-1].texts != [""]:
+        return numeric
+    stubs = 1
+    while stubs < len(fields) - 1 and not reader.numeric_share(fields[stubs]):
+        stubs += 1
+    while stubs < len(fields) - 2 and _recurs(fields[stubs]) and not _labelled(fields[:stubs]):
+        stubs += 1
+    return tuple(fields[stubs:])
+
+
+def _studies(fields: Sequence[Field], numeric: Sequence[Field]) -> Layout | None:
+    four = study_columns(numeric)
+    by_study = STUDY_NAMES.fullmatch(fields[0].name.casefold())
+    lettered = [field.name for field in four] == [*"ABCD"] and len(fields) > 4
+    if four and all(map(_is_coded, four)) and not by_study:
+        return None
+    if four and (by_study or not lettered):
+        return Layout("studies", four)
+    counts = [field for field in numeric if field is not fields[0]]
+    wide = len(counts) == 4 == len(fields) - 1 and _distinct(fields[:1])
+    if by_study and wide and not any(names_total(f.name) or is_number(f.name) for f in counts):
+        raise _either("a 2x2 table on each row", "studies", "a cross-tab", "crosstab")
+    return None
+
+
+def _events_and_trials(
+    fields: Sequence[Field], numeric: Sequence[Field], reader: Interpreter
+) -> Layout | None:
+    trials = [field for field in numeric if _TRIALS.fullmatch(field.name.casefold())]
+    if len(trials) != 1 or _sums_others(fields, trials[0], reader):
+        return None
+    others = [field for field in numeric if field is not trials[0] and field is not fields[0]]
+    named = [field for field in numeric if _EVENTS.fullmatch(field.name.casefold())]
+    if trials[0].name.casefold() == "trials" and not named:
+        named = [field for field in others if not _is_coded(field)]
+    if len(named) != 1 or (_is_coded(named[0]) and trials[0].name.casefold() != "trials"):
+        return None
+    note = f"Read {named[0].name!r} as the number of events out of {trials[0].name!r}."
+    return Layout("trials", (named[0], trials[0]), note)
+
+
+def _weighted(
+    fields: Sequence[Field], numeric: Sequence[Field], reader: Interpreter
+) -> Layout | None:
+    """A column with a name such as `n` holds counts if the others just list the cells."""
+    for field in numeric:
+        name = field.name.casefold()
+        if not (_WEIGHT.fullmatch(name) or _TRIALS.fullmatch(name)) or len(fields) < 2:
+            continue
+        rest = [other for other in fields if other is not field]
+        if set(field.texts) <= {"0", "1"} or _sums_others(fields, field, reader):
+            continue
+        keys = [other for other in rest if other in numeric]
+        needed = all(not _distinct([f for f in rest if f is not key]) for key in keys)
+        if _distinct(rest) and needed and (len(rest) < 3 or _fills_grid(rest, 16)):
+            return Layout("cells", (field,), f"Read {field.name!r} as the count of each row.")
+        if name in ("n", "trials") or (name == "total" and len(keys) < 2):
+            raise InputError(
+                f"The column {field.name!r} could hold counts or numbers of trials. Give "
+                f"count={field.name!r}; or trials={field.name!r} and name the column of events "
+                "with events=; or layout='cases' if each row is one case."
+            )
+    return None
+
+
+def _crosstab(sheet: Sheet, numeric: Sequence[Field], reader: Interpreter) -> Layout | None:
+    block = count_block(sheet.fields, reader)
+    stubs = [field for field in sheet.fields if field not in block]
+    if len(block) < 2 or not _labelled(stubs):
+        return None
+    if not all(field in numeric or field.texts == [""] for field in block):
+        return None
+    corner, rows = stubs[0], len(sheet.lines)
+    headings = [number(field.name, ".") for field in block if not may_name_total(field.name)]
+    if all(isinstance(heading, int) for heading in headings) and corner.name:
+        steps = np.diff(np.array(headings, dtype=object))
+        if not ((steps > 0).all() or (steps == -1).all()):
+            raise InputError(
+                f"Line {sheet.header} could be column labels or a row of counts. Give header=0 if "
+                "the file has no header, or layout='crosstab' if it has one."
+            )
+    marked = any(map(names_total, [*corner.texts, block[-1].name])) or "\\" in corner.name
+    if marked or None not in headings:
+        return Layout("crosstab", block)
+    coded = rows > 3 and any(map(_is_coded, block))
+    if _IDENTIFIER.fullmatch(corner.name.casefold()) or (rows > _LONGEST_DOUBTFUL and coded):
+        return None
+    if rows > _LONGEST_DOUBTFUL and any(reader.whole_numbers(field) is None for field in block):
+        return None
+    numbered = all(map(is_number, corner.texts))
+    values = [number(text, ".") or 0 for text in corner.column()] if numbered else []
+    if coded or values != sorted(values) or (numbered and not corner.name):
+        raise _either("a cross-tab with its row labels first", "crosstab", "cases", "cases")
+    note = f"Read the file as a cross-tab with its row labels in {corner.name!r}."
+    return Layout("crosstab", block, note if numbered else None)
+
+
+def _unplaced_counts(
+    fields: Sequence[Field], numeric: Sequence[Field], reader: Interpreter, guided: bool
+) -> Layout | None:
+    """Numbers beside a list of distinct cells are more likely counts than levels: ask."""
+    rows = len(fields[0].codes)
+    varied = [field for field in numeric if not _is_coded(field) and not _recurs(field)]
+    varied = [field for field in varied if not _IDENTIFIER.fullmatch(field.name.casefold())]
+    if len(varied) > 1 and rows <= _LONGEST_DOUBTFUL and not guided:
+        names = ",".join(field.name for field in varied)
+        raise InputError(
+            f"The columns {names} could hold counts or measurements. Give count={names!r} for a "
+            "cross-tab, or events= and trials=; or, if each row is one case, choose the columns "
+            "to classify by with variables=."
+        )
+    for field in reversed(numeric):
+        rest = [other for other in fields if other is not field]
+        if not rest or _is_coded(field) or _IDENTIFIER.fullmatch(field.name.casefold()):
+            continue
+        if len(rest) == 1 and _IDENTIFIER.fullmatch(rest[0].name.casefold()):
+            continue
+        if _fills_grid(rest, 2) and _distinct(rest) and reader.whole_numbers(field) is not None:
+            raise InputError(
+                f"No two rows are alike, so the column {field.name!r} may hold counts. Give "
+                f"count={field.name!r} if it does, or layout='cases' if each row is one case."
+            )
+    return None
+
+
+def _either(first: str, first_layout: str, second: str, second_layout: str) -> InputError:
+    return InputError(
+        f"The file could be {first} or {second}. Settle it with layout={first_layout!r} or "
+        f"layout={second_layout!r}."
+    )
+
+
+def _is_coded(field: Field) -> bool:
+    """Whether a column holds only the codes of a two-level variable."""
+    if len(field.texts) > 6:
+        return False
+    values = {number(text, ".") for text in field.texts} - {None}
+    return values <= {0, 1} or (values == {1, 2} and len(field.codes) > 3)
+
+
+def _recurs(field: Field) -> bool:
+    return 2 * len(field.texts) <= len(field.codes)
+
+
+def _distinct(fields: Sequence[Field]) -> bool:
+    """Whether no two rows agree on all these columns."""
+    if not fields or math.prod(len(field.texts) for field in fields) < len(fields[0].codes):
+        return False
+    key = np.zeros(len(fields[0].codes), np.int64)
+    for field in fields:
+        key = np.unique(key * len(field.texts) + field.codes, return_inverse=True)[1]
+    return bool(key.max() + 1 == len(key))
+
+
+def _fills_grid(fields: Sequence[Field], slack: int) -> bool:
+    return math.prod(len(field.texts) for field in fields) <= slack * len(fields[0].codes)
+
+
+def _labelled(stubs: Sequence[Field]) -> bool:
+    """Whether these columns could label a cross-tab's rows, with outer labels written once."""
+    if len(stubs) > 1 and "" in stubs[0].texts and stubs[0].texts[stubs[0].codes[0]]:
+        return 2 * int(stubs[0].uses[stubs[0].texts.index("")]) + 1 >= len(stubs[0].codes)
+    return _fills_grid(stubs, 3) and _distinct(stubs)
+
+
+def _sums_others(fields: Sequence[Field], total: Field, reader: Interpreter) -> bool:
+    """Whether a column is the sum of the two or more just before it, as a cross-tab's total is."""
+    left = reader.whole_numbers(total)
+    for taken, field in enumerate(reversed(fields[: fields.index(total)]), start=1):
+        part = reader.whole_numbers(field)
+        if left is None or part is None:
+            return False
+        left = left - part
+        if taken > 1 and not left.any():
+            return True
+    return False

@@ -1,0 +1,155 @@
+"""The Wald form on log counts, which is Woolf's, Plackett's, Goodman's and Anděl's test alike.
+
+In a contrast the log counts behave as if independent, each with variance 1 / count.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import gmpy2
+import numpy as np
+from numpy.typing import NDArray
+
+from exactab.methods.contrasts import Contrast
+from exactab.methods.fit import exactly, precision
+from exactab.methods.large_sample import HALF, ZERO
+from exactab.numeric.convert import Mpf, Number, fraction, to_mpf
+from exactab.numeric.linear import Span, Vector
+from exactab.numeric.log_sums import Logs
+from exactab.numeric.precision import Context, settled
+from exactab.numeric.quadratic_form import Triangle, components, eliminate
+
+VARIANCES = ("plug-in", "shifted")
+
+
+@dataclass(frozen=True)
+class Wald:
+    """The working of a Wald test: the contrasts tested, then the `assumed` ones taken as zero.
+
+    `covariance[i]` maps each j ≥ i to its entry, and leaves out zeros. `shape` is that of the
+    table whose flat positions the contrasts use.
+    """
+
+    contrasts: tuple[Contrast, ...]
+    estimates: tuple[Mpf, ...]
+    variances: tuple[Fraction, ...]
+    covariance: tuple[dict[int, Fraction], ...]
+    assumed: int
+    shape: tuple[int, ...]
+
+
+class LogCounts:
+    """The log counts of a table by flat position, with their variances. A zero counts as one half.
+
+    The variance is 1 / n, or if "shifted" (N + 1) / (N (n + 1)): Goodman's (2) and (3).
+    `constants` follow the cells, and have no variance.
+    """
+
+    def __init__(
+        self, counts: NDArray[np.int64], variance: str = "plug-in", constants: Iterable[Any] = ()
+    ) -> None:
+        self.shape = counts.shape
+        self.counts = counts.ravel().tolist()
+        values = [Fraction(count) or HALF for count in self.counts]
+        self.logs = Logs([*values, *constants])
+        if variance == "shifted" and (total := sum(self.counts)):
+            self.variances = [gmpy2.mpq(total + 1, total * (n + 1)) for n in self.counts]
+        else:
+            self.variances = [1 / gmpy2.mpq(value) for value in values]
+        self.variances += [gmpy2.mpq(0)] * (len(self.logs.values) - len(values))
+
+    def estimate(self, contrast: Contrast, digits: int) -> Mpf:
+        """The contrast's value."""
+        return self.logs.total(contrast.weights, digits, contrast.divisor)
+
+    def variance(self, contrast: Contrast) -> Fraction:
+        """Σ α² / n."""
+        by_size: dict[int, Any] = defaultdict(int)
+        for position, weight in contrast.weights.items():
+            by_size[weight * weight] += self.variances[position]
+        return fraction(sum(size * part for size, part in by_size.items()), contrast.divisor**2)
+
+    def covariance(self, vectors: Sequence[Vector]) -> Triangle:
+        """Σ α α' / n for each pair that shares a cell: Goodman's (28)."""
+        users = defaultdict(list)
+        for row, vector in enumerate(vectors):
+            for position, weight in vector.items():
+                users[position].append((row, weight))
+        rows: Triangle = [{} for _ in vectors]
+        for position, sharing in users.items():
+            if variance := self.variances[position]:
+                for start, (i, weight) in enumerate(sharing):
+                    row, scaled = rows[i], weight * variance
+                    for j, other in sharing[start:]:
+                        row[j] = row.get(j, 0) + scaled * other
+        return rows
+
+    def statistic(self, tested: Sequence[Vector], assumed: Sequence[Vector], digits: int) -> Number:
+        """d' V⁻¹ d for independent contrasts `tested`, given that those `assumed` are zero."""
+        if all(not self.logs.total(vector, 1) for vector in (*tested, *assumed)):
+            return ZERO
+        forms = [self._ordered(vectors) for vectors in ([*tested, *assumed], assumed)]
+        covariances = [self.covariance(vectors) for vectors in forms]
+
+        def both(digits: int) -> list[Any]:
+            with precision(digits):
+                return [
+                    gmpy2.fsum(
+                        components(
+                            ({j: gmpy2.mpfr(entry) for j, entry in row.items()} for row in rows),
+                            [gmpy2.mpfr(exactly(self.logs.total(v, digits))) for v in vectors],
+                        )
+                    )
+                    for vectors, rows in zip(forms, covariances, strict=True)
+                ]
+
+        def difference(working: Context) -> Mpf:
+            whole, part = both(working.dps)
+            return to_mpf(working, whole) - to_mpf(working, part)
+
+        if assumed:
+            whole, part = both(_ROUGH_DIGITS)
+            if whole - part < whole * _NEAR and self._explained(tested, assumed):
+                return ZERO
+        return settled(difference, digits)
+
+    def working(self, contrasts: Sequence[Contrast], assumed: int, digits: int) -> Wald:
+        """The record of the contrasts, their estimates and their covariances."""
+        rows = self.covariance([each.weights for each in contrasts])
+        covariance = tuple(
+            {j: fraction(x, one.divisor * contrasts[j].divisor) for j, x in sorted(row.items()) if x}
+            for one, row in zip(contrasts, rows, strict=True)
+        )
+        estimates = tuple(self.estimate(each, digits) for each in contrasts)
+        variances = tuple(row[i] for i, row in enumerate(covariance))
+        return Wald(tuple(contrasts), estimates, variances, covariance, assumed, self.shape)
+
+    def _ordered(self, vectors: Sequence[Vector]) -> list[Vector]:
+        """Contrasts in the order in which they end along the longest axis: V is then banded."""
+        axis = int(np.argmax(self.shape))
+        stride, size = int(np.prod(self.shape[axis + 1 :])), self.shape[axis]
+        cells = len(self.counts)
+        return sorted(vectors, key=lambda v: max(p // stride % size for p in v if p < cells))
+
+    def _explained(self, tested: Sequence[Vector], assumed: Sequence[Vector]) -> bool:
+        """Whether the tested contrasts are exactly their regression on the assumed ones."""
+        vectors = [*self._ordered(assumed), *tested]
+        exponents = [self.logs.exponents(vector) for vector in vectors]
+        bases = sorted(set().union(*exponents))
+        values = [np.array([each.get(base, 0) for base in bases], object) for each in exponents]
+        eliminate(self.covariance(vectors), values, len(assumed))
+        return not any(each.any() for each in values[len(assumed) :])
+
+
+_ROUGH_DIGITS = 80
+_NEAR = 1e-12
+"""Well above rounding noise. It only spares the exact test for zero where that must fail."""
+
+
+def independent(groups: Iterable[Iterable[Contrast]]) -> list[list[Contrast]]:
+    """Each group without the contrasts that are combinations of earlier ones, in any group."""
+    span = Span()
+    return [[each for each in group if span.add(each.weights)] for group in groups]

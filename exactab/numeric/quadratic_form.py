@@ -1,0 +1,38 @@
+"""The form d' V⁻¹ d for a sparse covariance matrix, in exact or in rounded numbers."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+Triangle: TypeAlias = list[dict[int, Any]]
+"""A symmetric matrix by rows, each {column: entry} from the diagonal on, in rising order."""
+
+
+def eliminate(covariance: Triangle, vector: list[Any], count: int) -> list[Any]:
+    """Regress the later variables on the first `count`, in place; return the pivots.
+
+    A variable that depends on the earlier ones has the pivot 0, if the numbers are exact.
+    """
+    pivots = []
+    for i in range(count):
+        pivots.append(pivot := covariance[i].get(i, 0))
+        if not pivot:
+            continue
+        later = sorted(item for item in covariance[i].items() if item[0] > i and item[1])
+        for start, (j, entry) in enumerate(later):
+            slope, row = entry / pivot, covariance[j]
+            vector[j] = vector[j] - slope * vector[i]
+            for k, other in later[start:]:
+                row[k] = row.get(k, 0) - slope * other
+    return pivots
+
+
+def components(covariance: Iterable[dict[int, Any]], vector: Sequence[Any]) -> list[Any]:
+    """The independent squares that add up to d' V⁻ d, one for each degree of freedom.
+
+    >>> from fractions import Fraction
+    >>> components([{0: Fraction(2), 1: Fraction(1)}, {1: Fraction(2)}], [1, 1])
+    [Fraction(1, 2), Fraction(1, 6)]
+    """
+    residuals = list(vector)
+    pivots = eliminate([dict(row) for row in covariance], residuals, len(residuals))
+    return [each * each / pivot for each, pivot in zip(residuals, pivots, strict=True) if pivot]

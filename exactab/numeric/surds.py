@@ -1,0 +1,38 @@
+"""Sums of square roots of rationals: whether one is rational, decided exactly."""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import gmpy2
+
+Surd: TypeAlias = tuple[Any, Any]
+"""The rationals (c, r) that stand for c √r."""
+
+
+def rational_root(square: Any) -> Any:
+    """The square root of a rational if that is rational, else None."""
+    top, bottom = square.numerator, square.denominator
+    if gmpy2.is_square(top) and gmpy2.is_square(bottom):
+        return gmpy2.mpq(gmpy2.isqrt(top), gmpy2.isqrt(bottom))
+    return None
+
+
+def rational_sum(terms: Iterable[Surd]) -> Any:
+    """Σ c √r if that is rational, else None.
+
+    Square roots are independent over the rationals unless their ratio is rational.
+
+    >>> print(rational_sum([(1, 8), (-2, 2), (1, 9)]), rational_sum([(1, 8), (-1, 2)]))
+    3 None
+    """
+    one = gmpy2.mpq(1)
+    multiples = {one: gmpy2.mpq(0)}
+    for coefficient, square in terms:
+        for kind in multiples:
+            if (root := rational_root(square * kind)) is not None:
+                multiples[kind] += coefficient * root / kind
+                break
+        else:
+            multiples[one * square] = coefficient
+    rational = multiples.pop(one)
+    return None if any(multiples.values()) else rational

@@ -3,9 +3,10 @@
 The margins of a 2x2 table leave it one free number, so its odds ratio fixes it by a quadratic.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import gmpy2
@@ -110,6 +111,22 @@ class Margins:
 
 
 @dataclass(frozen=True)
+class Pythagoras:
+    """The working of D0 = D1 + D2: the tables U, V and W, each stacked by stratum, and the sides.
+
+    D1 runs from the `observed` U to the `common` V, and D2 from there to the `null` W.
+    """
+
+    labels: tuple[str, ...]
+    observed: Values
+    common: Values
+    null: Values
+    d0: Number
+    d1: Number
+    d2: Number
+
+
+@dataclass(frozen=True)
 class CommonFit:
     """The maximum likelihood fit in which stratum k has the odds ratio `factor` · `null[k]`.
 
@@ -125,20 +142,18 @@ class CommonFit:
     log_factor: Mpf
     digits: int
 
-    @cached_property
-    def interaction(self) -> Number:
-        """D1, from the data to the fit."""
-        return deviance(self.margins.counts, self.cells, self.digits)
+    def tables(self, labels: Sequence[str], null: Values | None = None) -> Pythagoras:
+        """U, V and W with their deviances. `null` is another W with the same odds ratios."""
+        tables = self.margins.counts, self.cells, self.null_cells if null is None else null
+        return pythagoras(labels, [published_array(each) for each in tables], self.digits)
 
-    @cached_property
-    def association(self) -> Number:
-        """D2, from the fit to the null tables."""
-        return deviance(self.cells, self.null_cells, self.digits)
+    def rescaled(self) -> CommonFit:
+        """The same fit, with the null scaled so that `factor` is the last stratum's odds ratio."""
+        shape = [each / self.null[-1] for each in self.null]
+        return fit_common(self.margins.counts, shape, self.digits)
 
 
-def fit_common(
-    counts: NDArray[Any], null: Sequence[Any], digits: int, start: Number = 0
-) -> CommonFit:
+def fit_common(counts: NDArray[Any], null: Sequence[Any], digits: int) -> CommonFit:
     """Fit informative 2x2 strata whose odds ratios are proportional to the rationals `null`."""
     margins, ratios = Margins(counts), tuple(map(exactly, null))
     data = margins.counts
@@ -165,7 +180,7 @@ def fit_common(
         return result(null_cells, gmpy2.mpq(1))
 
     # The deviances are built on differences of cells, so the digits those share are lost to them.
-    lost, allowed, log_factor = 5 + _decimals(data.max()), 0, exactly(start)
+    lost, allowed, log_factor = 5 + _decimals(data.max()), 0, 0
     while lost > allowed:
         allowed = 2 * lost
         with precision(digits + SPARE_DIGITS + allowed):
@@ -194,9 +209,11 @@ def variances(cells: Values) -> Values:
     return np.asarray(1 / (1 / cells).sum(axis=(1, 2)))
 
 
-def deviance(cells: Values, expected: Values, digits: int) -> Number:
-    """2 Σ n log(n / m) between two tables of any number types."""
-    return divergence(published_array(cells), published_array(expected), digits) or ZERO
+def pythagoras(labels: Sequence[str], tables: Sequence[Values], digits: int) -> Pythagoras:
+    """The record for the tables U, V and W. Each deviance is computed on its own."""
+    u, v, w = tables
+    d0, d1, d2 = (divergence(*pair, digits) or ZERO for pair in ((u, w), (u, v), (v, w)))
+    return Pythagoras(tuple(labels), u, v, w, d0, d1, d2)
 
 
 def _stack(cells: Sequence[tuple[Any, ...]]) -> Values:

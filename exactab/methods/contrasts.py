@@ -157,7 +157,9 @@ def _read(table: Table, item: Any, label: str, labelled: bool = False) -> Term |
             "shortest decimal, so give thirds as Fractions."
         )
     if not any(values):
-        raise InputError(f"Every coefficient of {label} is zero; a contrast needs some that aren't.")
+        raise InputError(
+            f"Every coefficient of {label} is zero; a contrast needs some that aren't."
+        )
     divisor = common_denominator(values)
     weights = {position: int(value * divisor) for position, value in enumerate(values) if value}
     whole = margin == tuple(range(len(table.shape)))

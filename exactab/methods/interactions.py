@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -172,7 +172,9 @@ def _limits(
         working = context(digits)
         return to_mpf(working, constant(digits)) * working.sqrt(to_mpf(working, variance(digits)))
 
-    return [wald_limit(centre, reach, sign, digits) if reach(digits) else reach(1) for sign in (-1, 1)]
+    return [
+        wald_limit(centre, reach, sign, digits) if reach(digits) else reach(1) for sign in (-1, 1)
+    ]
 
 
 class _Real:
@@ -191,7 +193,9 @@ class _Real:
         return [
             (margin, cell, cells.counts[cell])
             for margin, cells in self.cells.items()
-            for cell in sorted(set().union(*(c.weights for c in self.contrasts if c.margin == margin)))
+            for cell in sorted(
+                set().union(*(c.weights for c in self.contrasts if c.margin == margin))
+            )
         ]
 
     def row(self, index: int, constant: Multiplier, digits: int) -> Interaction:
@@ -207,7 +211,9 @@ class _Real:
         if contrast.divisor == 1 and size <= _LONGEST_POWER:
             ratios[0] = _product(cells, contrast)
         error = published(working.sqrt(to_mpf(working, variance)))
-        return interaction_row(contrast.label, Figures(logs[0], variance, error, *logs[1:], *ratios))
+        return interaction_row(
+            contrast.label, Figures(logs[0], variance, error, *logs[1:], *ratios)
+        )
 
     def covariance(self, digits: int) -> NDArray[np.object_]:
         """Σ α α' / n within one table. Across margins, what the delta method makes of that."""
@@ -280,7 +286,7 @@ class _Complex:
         """Σ w(i, j) conj(w(i, j')) / n, which depends on j − j' alone."""
         working = context(digits)
 
-        @lru_cache(maxsize=None)
+        @cache
         def entry(gap: Frequency) -> Any:
             parts = (self.transform.of_variances(a, digits) for a in self.transform.parts(gap))
             return published(working.mpc(*parts))

@@ -123,7 +123,9 @@ class DevianceEstimator:
                 def excess(log: Any) -> tuple[Any, Any]:
                     tables = self._tables(log)
                     logs = map(gmpy2.log, best[seen] / tables[seen])
-                    value = 2 * gmpy2.fsum(n * each for n, each in zip(data[seen], logs, strict=True))
+                    value = 2 * gmpy2.fsum(
+                        n * each for n, each in zip(data[seen], logs, strict=True)
+                    )
                     moved = departures(tables, data)[: 1 if self.contrast else None]
                     return side * (value - point), 2 * side * gmpy2.fsum(moved)
 

@@ -146,6 +146,8 @@ def _likelihood(
     tables = fit.tables(strata.labels)
     statistic, expected = tables.d2, tables.null
     pvalue = normal_pvalue(statistic, fit.log_factor > 0, alternative, digits)
-    precise = Precise(pvalue, statistic, 1, digits, expected, {}, common_estimator(fit, alternative))
+    precise = Precise(
+        pvalue, statistic, 1, digits, expected, {}, common_estimator(fit, alternative)
+    )
     notes = blank.notes + small_expected_notes(expected)
     return replace(blank, precise=precise, statistic_name="D2", notes=notes, working=tables)

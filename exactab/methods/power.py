@@ -15,8 +15,8 @@ from exactab.methods.large_sample import published_array
 from exactab.methods.options import checked_digits, positive_integer
 from exactab.methods.strata import Strata, informative, stratify
 from exactab.methods.strata_fit import Margins, fit_common, pythagoras
-from exactab.methods.two_step import ratio_list
 from exactab.methods.two_step_levels import Levels, step_levels
+from exactab.methods.two_step_null import ratio_list
 from exactab.numeric.convert import Mpf, Number, nearest_float, published, to_mpf
 from exactab.numeric.precision import context
 from exactab.numeric.tails import chi_square_isf
@@ -123,7 +123,9 @@ def two_step_sample_size(
 class _Design:
     """The foreseen table's deviances, and the critical values they are set against."""
 
-    def __init__(self, whole: Strata, odds_ratios: Any, alpha: Any, levels: Any, digits: int) -> None:
+    def __init__(
+        self, whole: Strata, odds_ratios: Any, alpha: Any, levels: Any, digits: int
+    ) -> None:
         self.alpha = probability(alpha, "alpha")
         self.digits = checked_digits(digits)
         layers = informative(whole)

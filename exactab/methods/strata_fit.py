@@ -90,8 +90,15 @@ class Margins:
         """The tables with these rational odds ratios: exact, or with departures good to digits."""
         if (cells := self.exact(ratios)) is not None:
             return cells
-        with precision(digits + SPARE_DIGITS + 2 * _length(ratios, self.counts)):
-            return self.rounded(ratios)
+        pairs = zip(self.counts, ratios, strict=True)
+        gaps = [abs(a * d - ratio * b * c) / max(ratio, 1) for ((a, b), (c, d)), ratio in pairs]
+        # A stratum's departure is at least its gap over its total.
+        lost = _decimals(4 * self.counts.max() ** 2 / min(filter(None, gaps)))
+        with precision(digits + SPARE_DIGITS + lost):
+            cells = self.rounded(ratios)
+        unmoved = [not gap for gap in gaps]
+        cells[unmoved] = self.counts[unmoved]
+        return cells
 
     def first_cells(self, ratios: Sequence[Any]) -> list[Surd]:
         """The total of the cells a at these rational odds ratios, exactly."""
@@ -222,12 +229,3 @@ def _stack(cells: Sequence[tuple[Any, ...]]) -> Values:
 
 def _decimals(size: Any) -> int:
     return max(0, int(gmpy2.log10(size)) + 1)
-
-
-def _length(ratios: Sequence[Any], counts: Values) -> int:
-    """A bound on the digits that a count shares with its fitted value, unless they are equal.
-
-    ad − ψbc is a multiple of one over the denominator of ψ.
-    """
-    longest = max((max(each.numerator, each.denominator) for each in ratios), default=1)
-    return _decimals(longest) + _decimals(counts.max(initial=1)) + 1

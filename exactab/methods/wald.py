@@ -120,7 +120,11 @@ class LogCounts:
         """The record of the contrasts, their estimates and their covariances."""
         rows = self.covariance([each.weights for each in contrasts])
         covariance = tuple(
-            {j: fraction(x, one.divisor * contrasts[j].divisor) for j, x in sorted(row.items()) if x}
+            {
+                j: fraction(x, one.divisor * contrasts[j].divisor)
+                for j, x in sorted(row.items())
+                if x
+            }
             for one, row in zip(contrasts, rows, strict=True)
         )
         estimates = tuple(self.estimate(each, digits) for each in contrasts)

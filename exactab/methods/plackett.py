@@ -1,0 +1,84 @@
+"""Plackett's test of no three-factor interaction, by contrasts of the log counts."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactab.data.table import Axis, TableLike
+from exactab.engine.budget import Budget
+from exactab.errors import one_of
+from exactab.methods.contrasts import coding, product_contrasts
+from exactab.methods.fit import SPARE_DIGITS, fit, no_interaction_margins
+from exactab.methods.large_sample import (
+    occupied_strata,
+    small_count_notes,
+    stacked_table,
+    stratum_zero_notes,
+)
+from exactab.methods.referral import checked_plan, chi_square, referred, switched_on
+from exactab.methods.strata import stratify
+from exactab.methods.wald import LogCounts
+from exactab.numeric.convert import Number
+from exactab.results.result import Result
+
+_CODINGS = {"orthogonal": "orthogonal", "goodman": "last"}
+
+
+def plackett_test(
+    table: TableLike,
+    *,
+    strata: Axis | Iterable[Axis] | None = None,
+    contrasts: str = "orthogonal",
+    correction: bool = False,
+    method: str = "asymptotic",
+    midp: bool | str = False,
+    samples: int | None = None,
+    rng: Any = None,
+    digits: int = 30,
+    budget: Budget | None = None,
+) -> Result:
+    """Test that t layers of r x c (layers first) have the same log cross-product ratios.
+
+    This is the Wald test on (r − 1)(c − 1)(t − 1) degrees of freedom of Plackett (1962), whose
+    `contrasts` are "orthogonal". "goodman" takes each cell against the last row and column
+    (Goodman 1963), and gives the same statistic. `correction=True` replaces each zero by one half.
+
+    >>> result = plackett_test([[[58, 11, 5], [75, 19, 7]], [[49, 14, 10], [58, 17, 8]]])
+    >>> round(result.statistic, 4), result.df
+    (0.3708, 2)
+    """
+    plan = checked_plan(method, midp=midp, samples=samples, rng=rng, digits=digits, budget=budget)
+    kind = _CODINGS[one_of("contrasts", contrasts, _CODINGS)]
+    one_of("correction", correction, (False, True))
+    whole = stratify(table, strata)
+    layers = occupied_strata(whole)
+    notes = layers.notes + stratum_zero_notes(layers, correction, 'loglinear_test(method="exact")')
+    tested = []
+    if len(layers.counts):
+        codings = map(coding, ("adjacent", kind, kind), layers.counts.shape)
+        tested = product_contrasts(stacked_table(layers), dict(enumerate(codings)))
+    vectors = [each.weights for each in tested]
+
+    def statistic(counts: NDArray[np.int64], digits: int) -> Number | None:
+        if not (correction or counts.all()):
+            return None
+        return LogCounts(counts).statistic(vectors, (), digits + SPARE_DIGITS)
+
+    result = Result(
+        test="plackett_test",
+        title="Plackett's test",
+        precise=chi_square(statistic(layers.counts, plan.digits), len(tested), plan.digits),
+        term=":".join(whole.table.names),
+        statistic_name="X²",
+        notes=notes,
+        options=switched_on(contrasts=contrasts, correction=correction),
+        table=whole.table,
+        working=LogCounts(layers.counts).working(tested, 0, plan.digits),
+    )
+    null = partial(fit, layers.counts, no_interaction_margins(3), plan.digits, budget)
+    return referred(
+        result, plan, null, statistic, small_count_notes(layers.counts.ravel().tolist())
+    )

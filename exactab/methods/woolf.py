@@ -1,0 +1,157 @@
+"""Comparing 2x2 tables by their weighted odds ratios: Woolf's on the log scale, and Goodman's."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactab.data.table import Axis, TableLike
+from exactab.engine.budget import Budget
+from exactab.errors import one_of
+from exactab.methods.fit import SPARE_DIGITS, exactly, fit, no_interaction_margins
+from exactab.methods.large_sample import ZERO, small_count_notes, stratum_zero_notes
+from exactab.methods.large_sample_intervals import log_of
+from exactab.methods.options import positive_ratio, refuse
+from exactab.methods.referral import (
+    STRATUM_MARGINS,
+    Plan,
+    checked_plan,
+    chi_square,
+    referred,
+    switched_on,
+)
+from exactab.methods.strata import Strata, informative, stratify
+from exactab.methods.stratum_ratios import LogRatios, StratumEstimates
+from exactab.methods.wald import LogCounts
+from exactab.numeric.convert import Number, published
+from exactab.results.result import Result
+
+Statistic = Callable[[NDArray[np.int64], int], Number]
+_CROSS_PRODUCT = (1, -1, -1, 1)
+
+
+def woolf_test(
+    table: TableLike,
+    *,
+    strata: Axis | Iterable[Axis] | None = None,
+    odds_ratio: Any = None,
+    correction: bool = False,
+    method: str = "asymptotic",
+    midp: bool | str = False,
+    samples: int | None = None,
+    rng: Any = None,
+    digits: int = 30,
+    budget: Budget | None = None,
+) -> Result:
+    """Test that K 2x2 strata (strata first) have one odds ratio, by their log odds ratios d.
+
+    The statistic is Σ (d − mean)² / Σ (1/n) on K − 1 degrees of freedom: Woolf's (1955), and
+    Anděl's (1973) V. Given `odds_ratio`, its log replaces the weighted mean, which is Anděl's T on
+    K. `correction=True` replaces each zero by one half.
+
+    >>> result = woolf_test([[[156, 84], [84, 156]], [[107, 133], [31, 209]]])
+    >>> round(result.statistic, 6), result.df
+    (2.264049, 1)
+    """
+    plan = checked_plan(method, midp=midp, samples=samples, rng=rng, digits=digits, budget=budget)
+    null = None if odds_ratio is None else positive_ratio(odds_ratio)
+    if null is not None and method != "asymptotic":
+        refuse(f'to method="{method}", whose reference set is that of 1', odds_ratio=null)
+    layers = _usable(table, strata, correction)
+    ratios, count = LogRatios(layers.counts), len(layers.counts)
+    working = None
+    if count:
+        centre = ratios.mean(plan.digits) if null is None else log_of(null, plan.digits)
+        working = ratios.working(layers.labels, centre, plan.digits)
+    result = Result(
+        test="woolf_test",
+        title="Woolf's test" if null is None else "Anděl's test of a given odds ratio",
+        precise=chi_square(
+            _woolf(null, layers.counts, plan.digits), max(0, count - (null is None)), plan.digits
+        ),
+        direction=None if null is None else layers.direction,
+        options=switched_on(odds_ratio=null, correction=correction),
+        working=working,
+    )
+    return _referred(result, layers, plan, partial(_woolf, null), homogeneity=null is None)
+
+
+def goodman_test(
+    table: TableLike,
+    *,
+    strata: Axis | Iterable[Axis] | None = None,
+    correction: bool = False,
+    method: str = "asymptotic",
+    midp: bool | str = False,
+    samples: int | None = None,
+    rng: Any = None,
+    digits: int = 30,
+    budget: Budget | None = None,
+) -> Result:
+    """Test that K 2x2 strata (strata first) have one odds ratio, by the odds ratios d themselves.
+
+    The statistic is Σ (d − mean)² / (d² Σ 1/n) on K − 1 degrees of freedom (Goodman 1963, as in
+    Wongbhan 1966, section 3.1.2). Unlike its log form, `woolf_test`, it changes when the rows are
+    swapped. `correction=True` replaces each zero by one half.
+
+    >>> goodman_test([[[5, 1], [1, 6]], [[3, 4], [2, 3]]]).precise.statistic
+    Fraction(17787, 45484)
+    """
+    plan = checked_plan(method, midp=midp, samples=samples, rng=rng, digits=digits, budget=budget)
+    layers = _usable(table, strata, correction)
+    statistic, working = _goodman(layers.counts)
+    result = Result(
+        test="goodman_test",
+        title="Goodman's test",
+        precise=chi_square(statistic, max(0, len(layers.counts) - 1), plan.digits),
+        direction=layers.direction,
+        options=switched_on(correction=correction),
+        working=replace(working, labels=tuple(layers.labels)),
+    )
+    return _referred(result, layers, plan, lambda counts, _: _goodman(counts)[0], homogeneity=True)
+
+
+def _usable(table: TableLike, strata: Axis | Iterable[Axis] | None, correction: bool) -> Strata:
+    one_of("correction", correction, (False, True))
+    layers = informative(stratify(table, strata, rows=2, columns=2))
+    notes = stratum_zero_notes(layers, correction, "zelen_test")
+    return replace(layers, notes=layers.notes + notes)
+
+
+def _woolf(null: Fraction | None, counts: NDArray[np.int64], digits: int) -> Number:
+    """The Wald form on each log odds ratio less the next one's, or less the null's."""
+    ratios = [dict(enumerate(_CROSS_PRODUCT, 4 * k)) for k in range(len(counts))]
+    if null is None:
+        tested = [one | {4 + p: -w for p, w in one.items()} for one in ratios[:-1]]
+    else:
+        tested = [one | {counts.size: -1} for one in ratios]
+    cells = LogCounts(counts, constants=[null or Fraction(1)])
+    return cells.statistic(tested, (), digits + SPARE_DIGITS)
+
+
+def _goodman(counts: NDArray[np.int64]) -> tuple[Fraction, StratumEstimates]:
+    logs = LogRatios(counts)
+    ratios = [exactly(ratio) for ratio in logs.ratios]
+    weights = [weight / (d * d) for weight, d in zip(logs.weights, ratios, strict=True)]
+    total = sum(weight * d for weight, d in zip(weights, ratios, strict=True))
+    centre = total / sum(weights) if weights else ZERO
+    variances = tuple(published(1 / weight) for weight in weights)
+    working = StratumEstimates((), "ratio", tuple(logs.ratios), variances, published(centre))
+    return published(sum(logs.weights) - centre * total), working
+
+
+def _referred(
+    result: Result, layers: Strata, plan: Plan, statistic: Statistic, homogeneity: bool
+) -> Result:
+    def ordering(counts: NDArray[np.int64], digits: int) -> Number | None:
+        return statistic(counts, digits) if "correction" in result.options or counts.all() else None
+
+    margins = no_interaction_margins(3) if homogeneity else STRATUM_MARGINS
+    term = ":".join(layers.table.names if homogeneity else layers.names[-2:])
+    named = replace(result, term=term, statistic_name="X²", notes=layers.notes, table=layers.table)
+    null = partial(fit, layers.counts, margins, plan.digits, plan.budget)
+    return referred(named, plan, null, ordering, small_count_notes(layers.counts.ravel().tolist()))

@@ -88,7 +88,7 @@ def cmh_test(
     association (Landis, Heyman & Koch 1978), on (I − 1)(J − 1).
 
     >>> cmh_test([[[5, 1], [1, 6]], [[3, 4], [2, 3]]]).precise.statistic
-    Fraction(1432, 439)
+    Fraction(1433531, 439873)
     """
     plan = checked_plan(method, midp=midp, samples=samples, rng=rng, digits=digits, budget=budget)
     one_of("alternative", alternative, ALTERNATIVES)

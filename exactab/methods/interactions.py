@@ -50,7 +50,7 @@ _DIRECTIONS = {
     "real": "A[x/y] is the log count at x less that at y, summed over the axes not named.",
     "relative": "A[x/y] is the log count at x less that at y, in the margin of the axes named.",
     "anova": "A[x] is the mean log count at x less the mean over all levels of A.",
-    "complex": "A(j) weights the i-th of the d levels of A, counted from 0, by exp(2π√−1 · ij / d).",
+    "complex": "A(j) weights level k = 0, 1, … of the d levels of A by exp(2πi jk / d).",
 }
 
 Multiplier = Callable[[int], Mpf]

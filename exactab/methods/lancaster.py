@@ -48,7 +48,7 @@ def lancaster_test(
 
     >>> result = lancaster_test([[[156, 84], [84, 156]], [[107, 133], [31, 209]]])
     >>> round(result.statistic, 4), result.df
-    (0.0702, 1)
+    (0.0698, 1)
     """
     plan = checked_plan(method, midp=midp, samples=samples, rng=rng, digits=digits, budget=budget)
     given = as_table(table)

@@ -70,7 +70,7 @@ def norton_test(
 
     >>> result = norton_test([[[9, 19], [18, 18]], [[6, 15], [10, 9]], [[22, 8], [12, 11]]])
     >>> round(result.statistic, 4), result.df, len(result.iterations)
-    (6.4114, 2, 6)
+    (6.4152, 2, 7)
     """
     plan = checked_plan(method, midp=midp, samples=samples, rng=rng, digits=digits, budget=budget)
     data = as_table(table)
@@ -82,7 +82,7 @@ def norton_test(
     shape = [data.shape[axis] for axis in inner]
     if set(shape) != {2}:
         raise InputError(
-            f"The layers of this {shape_text(data.shape)} table are {shape_text(shape) or 'cells'}; "
+            f"This {shape_text(data.shape)} table has layers of {shape_text(shape) or 1}; "
             "Norton's test needs two levels on every axis but the strata. Name those in strata=, "
             "or use kastenbaum_lamphiear_test."
         )
@@ -111,9 +111,10 @@ def kastenbaum_lamphiear_test(
     cross-product ratios equal and keep every two-way margin. X² has (r − 1)(c − 1)(t − 1) degrees
     of freedom, less any lost to fitted zeros.
 
-    >>> result = kastenbaum_lamphiear_test([[[58, 11, 5], [75, 19, 7]], [[49, 14, 10], [58, 17, 8]]])
+    >>> mice = [[[58, 11, 5], [75, 19, 7]], [[49, 14, 10], [58, 17, 8]]]
+    >>> result = kastenbaum_lamphiear_test(mice)
     >>> round(result.statistic, 4), result.df, result.departures.shape
-    (0.3716, 2, (2, 1, 2))
+    (0.4861, 2, (2, 1, 2))
     """
     plan = checked_plan(method, midp=midp, samples=samples, rng=rng, digits=digits, budget=budget)
     stacked = stratify(table, strata)

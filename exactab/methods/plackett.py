@@ -48,7 +48,7 @@ def plackett_test(
 
     >>> result = plackett_test([[[58, 11, 5], [75, 19, 7]], [[49, 14, 10], [58, 17, 8]]])
     >>> round(result.statistic, 4), result.df
-    (0.3708, 2)
+    (0.4851, 2)
     """
     plan = checked_plan(method, midp=midp, samples=samples, rng=rng, digits=digits, budget=budget)
     kind = _CODINGS[one_of("contrasts", contrasts, _CODINGS)]

@@ -52,7 +52,7 @@ def pooled_odds_ratio(
 ) -> Result:
     """Estimate the odds ratio of informative 2x2 strata, with the test that its interval inverts.
 
-    That is a Wald test on the log scale, or for "mle" the deviance D2 of Cheng, Liou & Aston (2010).
+    That is a Wald test on the log scale, or for "mle" D2 of Cheng, Liou & Aston (2010).
     """
     notes = strata.notes
     if correction or estimator == "woolf":

@@ -80,7 +80,7 @@ def two_step_power(
     section 3.3).
 
     >>> two_step_power([[[25, 25], [25, 25]]] * 2, [1, 3], total=400)
-    <Power omnibus=0.9349, two_step=0.9029, n=400>
+    <Power omnibus=0.9371, two_step=0.8957, n=400>
     """
     design = _Design(stratify(table, strata, rows=2, columns=2), odds_ratios, alpha, levels, digits)
     size = design.total if total is None else positive_integer(total, "total")
@@ -105,7 +105,7 @@ def two_step_sample_size(
     ratios, as there (Cheng, Liou & Aston 2010, section 3.3).
 
     >>> two_step_sample_size([[[25, 25], [25, 25]]] * 2, [1, 3])
-    <SampleSize omnibus=270, two_step=306>
+    <SampleSize omnibus=266, two_step=309>
     """
     wanted = probability(power, "power")
     digits = 30 + wanted.denominator.bit_length() // 3

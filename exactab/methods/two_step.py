@@ -48,7 +48,7 @@ class TwoStep(Analysis):
 
     @property
     def interaction(self) -> Result:
-        """D1: the first step. With two strata its estimate is the first odds ratio over the second."""
+        """D1: the first step. With two strata it estimates the ratio of their odds ratios."""
         return self.results[1]
 
     @property

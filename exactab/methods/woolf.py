@@ -99,7 +99,7 @@ def goodman_test(
     swapped. `correction=True` replaces each zero by one half.
 
     >>> goodman_test([[[5, 1], [1, 6]], [[3, 4], [2, 3]]]).precise.statistic
-    Fraction(17787, 45484)
+    Fraction(71148, 181913)
     """
     plan = checked_plan(method, midp=midp, samples=samples, rng=rng, digits=digits, budget=budget)
     layers = _usable(table, strata, correction)

@@ -1,0 +1,138 @@
+"""A network's exact weights, carried through the sweeps as limbs held in doubles."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import gmpy2
+import numpy as np
+
+from exactab.engine.budget import Meter, report_progress
+from exactab.engine.linear.frontier import Integers
+from exactab.engine.linear.line import without_content
+from exactab.engine.linear.network import Network
+from exactab.engine.linear.problem import Factor
+from exactab.engine.linear.schedule import Schedule, Step, factor_bits
+from exactab.engine.linear.sweep import Floats, Weights, advance, folded, joined, score_range
+from exactab.engine.polynomials import Polynomial
+from exactab.numeric.convert import Mpz
+
+_EXACT = 2**53
+_JOIN_BITS = 20
+"""Products of two limbs this long, summed over a chunk of the join, stay below 2^53."""
+
+
+def limb_bits(network: Network) -> int:
+    """The longest limbs, of an even length, that no layer can push past 2^53."""
+
+    def fits(bits: int, factor: Factor) -> bool:
+        whole = factor_bits(factor)
+        in_limbs = bits + math.log2((factor.span + 1) * (whole // bits + 1))
+        return bits + min(whole, in_limbs) <= 52.5
+
+    factors = set(network.block.factors)
+    return next(
+        bits for bits in range(2 * _JOIN_BITS, 0, -2) if all(fits(bits, f) for f in factors)
+    )
+
+
+def exact_weights(schedule: Schedule, proportional: bool, meter: Meter) -> Polynomial:
+    """The total weight of the paths with each score."""
+    network = schedule.network
+    bits, steps = limb_bits(network), len(network.layers)
+    meter.spend(schedule.work, schedule.memory)
+
+    def sweep(route: Sequence[Step], done: int) -> Weights:
+        margin = max((step.width for step in route), default=1)
+        weights, bound, peak = Weights.start(margin), 1, 1
+        terms = [_terms(step.layer.factor, proportional) for step in route]
+        tables = [_in_limbs(each, bits) for each in terms]
+        growths = [int(table.sum()) for table in tables] + [_EXACT // (2**bits + 2)]
+        for index, step in enumerate(route):
+            report_progress("Counting", (done + index) / steps)
+            meter.spend(0)
+            limbs = weights.values.shape[2]
+            if bound * sum(terms[index]) >> bits * limbs:
+                bound = min(bound, _largest(weights.values, bits, peak))
+            bound *= int(sum(terms[index]))
+            peak, passes = peak * growths[index], 0
+            while peak * growths[index + 1] > _EXACT:
+                peak, passes = 2**bits + (peak >> bits), passes + 1
+            limbs = max(limbs, -(-bound.bit_length() // bits))
+            carry = partial(_carry, bits=bits, passes=passes)
+            weights = advance(weights, step, tables[index], limbs, margin, carry)
+        return weights
+
+    ours = sweep(schedule.forward, 0)
+    if network.end_scores is not None:
+        scores = network.end_scores.tolist()
+        totals = _integers(ours.values[:, 0].astype(np.int64), bits)
+    else:
+        scores, totals = _join(ours, sweep(schedule.backward, len(schedule.forward)), bits, meter)
+    origin = network.block.origin
+    return {origin + s: w for s, w in sorted(zip(scores, totals, strict=True)) if w}
+
+
+def _terms(factor: Factor, proportional: bool) -> list[Mpz]:
+    terms = [gmpy2.comb(factor.trials, min(factor.low, factor.trials - factor.low))]
+    for y in range(factor.low, factor.high):
+        terms.append(gmpy2.divexact(terms[-1] * (factor.trials - y), y + 1))
+    return without_content(terms) if proportional else terms
+
+
+def _in_limbs(terms: list[Mpz], bits: int) -> Floats:
+    table = np.zeros((-(-max(terms).bit_length() // bits), len(terms)))
+    for y, term in enumerate(terms):
+        limbs = gmpy2.unpack(gmpy2.mpz(term), bits)
+        table[: len(limbs), y] = limbs
+    return table
+
+
+def _largest(values: Floats, bits: int, peak: int) -> int:
+    """A close bound on the largest number, whose limbs are at most `peak`."""
+    limbs = values.shape[2]
+    measured = range(max(limbs - 2, 0), limbs)
+    top = sum(int(values[:, :, limb].max()) << bits * limb for limb in measured)
+    return top + (2 * peak << bits * (limbs - 3) if limbs > 2 else 0)
+
+
+def _carry(values: Floats, bits: int, passes: int) -> None:
+    """Move each limb's excess to the next. Top limbs have none, so numbers do not mix."""
+    flat = values.reshape(-1)
+    for _ in range(passes):
+        excess = np.floor(flat * 2.0**-bits)
+        flat -= excess * 2.0**bits
+        flat[1:] += excess[:-1]
+
+
+def _join(ours: Weights, theirs: Weights, bits: int, meter: Meter) -> tuple[range, list[Mpz]]:
+    short = bits if bits <= _JOIN_BITS else bits // 2
+
+    def halves(values: Floats) -> Floats:
+        if short == bits:
+            return values
+        high = np.floor(values * 2.0**-short)
+        pairs = np.stack([values - high * 2.0**short, high], axis=3)
+        return pairs.reshape(*values.shape[:2], -1)
+
+    scores = score_range(ours, theirs)
+    limbs = (ours.values.shape[2] + theirs.values.shape[2]) * (bits // short) - 1
+    # The sums are split at 2^26 so that neither folding nor accumulating them can round.
+    totals = np.zeros((2, len(scores), limbs), dtype=np.int64)
+    for first, sums in joined(ours, theirs, halves):
+        meter.spend(0)
+        high = np.floor(sums * 2.0**-26)
+        for total, part in zip(totals, (sums - high * 2.0**26, high), strict=True):
+            block = folded(part).astype(np.int64)
+            total[first - scores.start :][: len(block)] += block
+    lows, highs = (_integers(total, short) for total in totals)
+    return scores, [low + (high << 26) for low, high in zip(lows, highs, strict=True)]
+
+
+def _integers(limbs: Integers, bits: int) -> list[Mpz]:
+    numbers = limbs.astype(object)
+    while numbers.shape[1] > 1:
+        low, high = numbers[:, ::2].copy(), numbers[:, 1::2]
+        low[:, : high.shape[1]] += high << bits
+        numbers, bits = low, 2 * bits
+    return list(map(gmpy2.mpz, numbers[:, 0]))

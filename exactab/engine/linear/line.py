@@ -1,0 +1,98 @@
+"""Reference sets with one degree of freedom, such as the 2x2 tables with given margins."""
+
+import math
+from dataclasses import dataclass
+
+import gmpy2
+
+from exactab.numeric.convert import Mpz
+
+
+@dataclass(frozen=True)
+class Line:
+    """Outcomes k = 0 … `steps`, in which some cells rise by k and the others fall by k.
+
+    An outcome's weight is proportional to 1 / Π cell!, so the weights are log-concave. Cells are
+    given at k = 0, and `rising[i]` and `falling[i]` are the two halves of one binomial. The
+    statistic is `origin + slope * k`.
+    """
+
+    rising: tuple[int, ...]
+    falling: tuple[int, ...]
+    origin: int = 0
+    slope: int = 1
+
+    @property
+    def steps(self) -> int:
+        """The last outcome."""
+        return min(self.falling)
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether the weights read the same backwards."""
+        return sorted(self.cells(0)) == sorted(self.cells(self.steps))
+
+    def cells(self, k: int) -> list[int]:
+        """The cells of outcome k."""
+        return [cell + k for cell in self.rising] + [cell - k for cell in self.falling]
+
+    def ratio(self, k: int) -> tuple[int, int]:
+        """The weight of outcome k + 1 over that of k, as numerator and denominator."""
+        top = bottom = 1
+        for up, down in zip(self.rising, self.falling, strict=True):
+            top *= down - k
+            bottom *= up + k + 1
+        return top, bottom
+
+    def bits(self, proportional: bool) -> float:
+        """About the length of the largest weight as it is computed."""
+        pairs = zip(self.rising, self.falling, strict=True)
+        whole = sum(binomial_bits(up + down, up, up + self.steps) for up, down in pairs)
+        return min(whole, self._cleared_bits()) if proportional else whole
+
+    def weights(self, proportional: bool) -> list[Mpz]:
+        """The products of binomial coefficients, or if `proportional` the least such integers."""
+        steps = self.steps
+        if proportional and self._cleared_bits() <= self.bits(proportional):
+            # Clearing the denominators of the ratios gives integers whose length depends on the
+            # number of steps, however large the cells.
+            factors = [gmpy2.comb(up + steps, steps) * gmpy2.fac(steps) for up in self.rising]
+        else:
+            pairs = zip(self.rising, self.falling, strict=True)
+            factors = [gmpy2.comb(up + down, min(up, down)) for up, down in pairs]
+        weights = [math.prod(factors)]
+        for k in range(steps):
+            top, bottom = self.ratio(k)
+            weights.append(gmpy2.divexact(weights[-1] * top, bottom))
+        return without_content(weights) if proportional else weights
+
+    def _cleared_bits(self) -> float:
+        largest = max(*self.rising, *self.falling) + self.steps
+        return self.steps * len(self.rising) * largest.bit_length()
+
+
+def binomial_bits(trials: int, low: int, high: int) -> float:
+    """An upper bound on log2 C(trials, y) for low <= y <= high, by the entropy."""
+    nearest = min(max(trials / 2, low), high)
+    fewer = min(nearest, trials - nearest)
+    if fewer <= 0:
+        return 0.0
+    share = fewer / trials
+    return -fewer * math.log2(share) - (trials - fewer) * math.log1p(-share) / math.log(2)
+
+
+def without_content(weights: list[Mpz]) -> list[Mpz]:
+    """Integers divided by their greatest common divisor."""
+    content = gmpy2.gcd(weights[0], weights[-1])
+    for weight in weights:
+        if content == 1:
+            return weights
+        if not gmpy2.is_divisible(weight, content):
+            content = gmpy2.gcd(content, weight)
+    return [gmpy2.divexact(weight, content) for weight in weights]
+
+
+def hypergeometric(a: int, b: int, c: int, d: int) -> Line:
+    """The 2x2 tables with the margins of [[a, b], [c, d]]; the statistic is the last cell."""
+    back = min(a, d)
+    return Line((a - back, d - back), (b + back, c + back), origin=d - back)

@@ -1,0 +1,130 @@
+"""A block's network: grown from both ends, joined, and cut down to the nodes on a whole path."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactab.engine.budget import Meter, report_progress
+from exactab.engine.linear.frontier import Frontier, Integers, Layer, column_keys
+from exactab.engine.linear.order import narrowest_order
+from exactab.engine.linear.problem import TARGET, Block, without_target
+from exactab.numeric.linear import Span, Vector
+
+_DENSE_SCORES = 2**12
+_MOST_DENSE_SCORES = 2**20
+_NODES_TO_FORECAST_FROM = 300_000
+_FORECAST_DOUBT = 30
+_BYTES_PER_NODE = 200
+
+
+@dataclass(frozen=True)
+class Network:
+    """Layers from a single start to a single end.
+
+    Where scores are too scattered to hold as polynomials they are part of the nodes. Then there
+    are many ends, and `end_scores` gives the score of each.
+    """
+
+    block: Block
+    layers: tuple[Layer, ...]
+    end_scores: Integers | None = None
+
+    @property
+    def nbytes(self) -> int:
+        """The memory it holds."""
+        return sum(layer.nbytes for layer in self.layers)
+
+
+def build_network(block: Block, meter: Meter) -> Network | None:
+    """The block's live nodes and arcs, or None if no outcome meets its constraints."""
+    order, log_widths = narrowest_order(block)
+    block = block.reordered(order)
+    factors, constraints = block.factors, _shortest(block.constraints)
+    count = len(factors)
+    tally = {i: f.score for i, f in enumerate(factors) if f.score} if _scattered(block) else None
+    forward = Frontier(factors, constraints, range(count), tally)
+    backward = Frontier(factors, constraints, reversed(range(count)))
+    held = 0
+    for done in range(count):
+        report_progress("Finding the reference set", done / count)
+        side = forward if tally is not None or forward.size <= backward.size else backward
+        side.advance(meter, held + forward.sums.nbytes + backward.sums.nbytes)
+        if not side.size:
+            return None
+        held += side.layers[-1].nbytes
+        if log_widths is not None and side.size > _NODES_TO_FORECAST_FROM:
+            ahead = log_widths[max(len(forward.layers) - 1, 0) : count - len(backward.layers)]
+            _refuse_if_hopeless(side.size, ahead if side is forward else ahead[::-1], meter)
+    if tally is not None:
+        layers = _pruned(forward.layers, np.arange(forward.size))
+        return Network(block, tuple(layers), forward.sums[0])
+    meeting = _meeting(forward, backward)
+    if not len(meeting[0]):
+        return None
+    first, second = _pruned(forward.layers, meeting[0]), _pruned(backward.layers, meeting[1])
+    while second:
+        first.append(second.pop().reversed())
+    return Network(block, tuple(first))
+
+
+def _shortest(constraints: tuple[Vector, ...]) -> list[Vector]:
+    """An equivalent set in which no two start or end together, so the fewest are open at a cut."""
+    by_start = Span(constraints).basis
+    latest_first = (by_start[start] for start in sorted(by_start, reverse=True))
+    return list(Span(latest_first, lead=lambda v: max(without_target(v))).basis.values())
+
+
+def _scattered(block: Block) -> bool:
+    extent = sum(abs(factor.score) * factor.span for factor in block.factors)
+    log_outcomes = sum(math.log(factor.span + 1) for factor in block.factors)
+    if extent <= _DENSE_SCORES:
+        return False
+    spans = sum(factor.span for factor in block.factors)
+    return extent > max(_MOST_DENSE_SCORES, 50 * spans) or math.log(extent) + 5 > log_outcomes
+
+
+def _refuse_if_hopeless(nodes: int, log_widths: NDArray[np.float64], meter: Meter) -> None:
+    """Scale the estimated widths ahead by the true one here, and refuse what is far too wide."""
+    growth = math.exp(min(log_widths.max() - log_widths[0], 500))
+    meter.require(memory=nodes * growth * _BYTES_PER_NODE / _FORECAST_DOUBT)
+
+
+def _meeting(forward: Frontier, backward: Frontier) -> tuple[Integers, Integers]:
+    """The pairs of nodes, one from each side, whose sums make up every open constraint."""
+    rows = (
+        np.concatenate(
+            [sums, forward.vectors[j].get(TARGET, 0) - backward.sums[backward.open.index(j)]]
+        )
+        for j, sums in zip(forward.open, forward.sums, strict=True)
+    )
+    keys = column_keys(rows, forward.size + backward.size)
+    _, ours, theirs = np.intersect1d(
+        keys[: forward.size], keys[forward.size :], assume_unique=True, return_indices=True
+    )
+    return ours, theirs
+
+
+def _pruned(layers: list[Layer], live: Integers) -> list[Layer]:
+    """Keep what leads to the `live` last nodes, which are renumbered in the order given."""
+    for index in reversed(range(len(layers))):
+        layer = layers[index]
+        kind = layer.targets.dtype
+        numbers = np.full(len(layer.targets), -1, dtype=kind)
+        numbers[live] = np.arange(len(live))
+        kept = numbers >= 0
+        slots = layer.target_slots[kept]
+        following = slots.take(np.searchsorted(slots, layer.source_slots), mode="clip")
+        gaps = following - layer.source_slots
+        leads = (gaps >= 0) & (gaps <= layer.factor.span)
+        # Numbering sources in the order they are read keeps the sweep's reads together.
+        live = layer.sources[leads]
+        layers[index] = replace(
+            layer,
+            sources=np.arange(len(live), dtype=kind),
+            source_slots=layer.source_slots[leads],
+            targets=numbers[kept],
+            target_slots=slots,
+        )
+    return layers

@@ -1,0 +1,244 @@
+"""A conditional question, and its reduction to independent parts."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from exactab.engine.linear.line import Line
+from exactab.numeric.linear import Span, Vector
+
+TARGET = 1 << 60
+"""A constraint is a vector over the factors, with its required value at this position."""
+
+_SMALL_ENOUGH_TO_COUNT = 200
+_TIGHTENING_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The terms of Π (1 + ζ^x)^m that meet the constraints, gathered by their total score.
+
+    With `observed`, an outcome that meets them, only the weights' ratios are wanted.
+    """
+
+    trials: Sequence[int]
+    scores: Sequence[int]
+    constraints: Sequence[Vector]
+    observed: Sequence[int] | None = None
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One factor, of which only the terms with `low` to `high` successes can take part."""
+
+    trials: int
+    score: int
+    low: int
+    high: int
+    observed: int = 0
+
+    @property
+    def span(self) -> int:
+        """How far its successes can vary."""
+        return self.high - self.low
+
+
+@dataclass(frozen=True)
+class Block:
+    """Factors tied together by constraints, with more than one degree of freedom.
+
+    The constraints count successes from each factor's `low`. `covariates` span the same space
+    without targets, and keep the form in which the user gave them.
+    """
+
+    factors: tuple[Factor, ...]
+    constraints: tuple[Vector, ...]
+    covariates: tuple[Vector, ...]
+
+    @property
+    def origin(self) -> int:
+        """The score when every factor is at its `low`."""
+        return sum(factor.low * factor.score for factor in self.factors)
+
+    def reordered(self, order: Sequence[int]) -> "Block":
+        """The same block with its factors in another order."""
+        factors = tuple(self.factors[i] for i in order)
+        return Block(
+            factors, _renumbered(self.constraints, order), _renumbered(self.covariates, order)
+        )
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Independent parts whose scores add, with `shift`, to the problem's."""
+
+    lines: tuple[Line, ...]
+    blocks: tuple[Block, ...] = ()
+    shift: int = 0
+    proportional: bool = True
+    """Whether weights may be divided by a common factor."""
+
+
+def split(problem: Problem) -> Parts | None:
+    """The problem's independent parts, or None if the constraints plainly cannot be met."""
+    factors, constraints = _merged(problem)
+    proportional = problem.observed is not None and sum(problem.trials) > _SMALL_ENOUGH_TO_COUNT
+    echelon = _tightened(factors, constraints)
+    if echelon is None:
+        return None
+    lines, blocks, shift = [], [], 0
+    for members, vectors in _connected(len(factors), echelon):
+        own = tuple(factors[i] for i in members)
+        vectors = [_from_low(vector, own) for vector in _renumbered(vectors, members)]
+        if proportional and _score_is_fixed(own, vectors):
+            shift += sum(factor.score * factor.observed for factor in own)
+        elif line := _as_line(own, vectors):
+            lines.append(line)
+        else:
+            given = map(without_target, _renumbered(constraints, members))
+            span = Span()
+            covariates = tuple(vector for vector in sorted(given, key=len) if span.add(vector))
+            blocks.append(Block(own, tuple(vectors), covariates))
+    return Parts(tuple(lines), tuple(blocks), shift, proportional)
+
+
+def without_target(vector: Vector) -> Vector:
+    """A constraint's coefficients alone."""
+    return {i: entry for i, entry in vector.items() if i != TARGET}
+
+
+def _renumbered(vectors: Sequence[Vector], kept: Sequence[int]) -> tuple[Vector, ...]:
+    place = {old: new for new, old in enumerate(kept)} | {TARGET: TARGET}
+    return tuple({place[i]: x for i, x in vector.items() if i in place} for vector in vectors)
+
+
+def _merged(problem: Problem) -> tuple[list[Factor], list[Vector]]:
+    """Drop the factors with no trials, and join those with the same exponents."""
+    rows: list[list[tuple[int, int]]] = [[] for _ in problem.trials]
+    for j, constraint in enumerate(problem.constraints):
+        for i, entry in without_target(constraint).items():
+            rows[i].append((j, entry))
+    alike = defaultdict(list)
+    for i, row in enumerate(rows):
+        if problem.trials[i]:
+            alike[problem.scores[i], tuple(row)].append(i)
+    factors = []
+    for (score, _), same in alike.items():
+        trials = sum(problem.trials[i] for i in same)
+        observed = sum(problem.observed[i] for i in same) if problem.observed else 0
+        factors.append(Factor(trials, score, 0, trials, observed))
+    return factors, list(_renumbered(problem.constraints, [same[0] for same in alike.values()]))
+
+
+def _tightened(factors: list[Factor], constraints: list[Vector]) -> list[Vector] | None:
+    """Narrow each factor's range in place; return the constraints in reduced echelon form."""
+    echelon, fixed = constraints, -1
+    while True:
+        pinned = [
+            {i: 1, TARGET: f.low} if f.low else {i: 1} for i, f in enumerate(factors) if not f.span
+        ]
+        if len(pinned) == fixed:
+            return echelon
+        fixed = len(pinned)
+        reduced = Span([*pinned, *echelon]).reduced()
+        if TARGET in reduced:
+            return None
+        echelon = list(reduced.values())
+        forms = [*constraints, *echelon, *_complements(constraints)]
+        for _ in range(_TIGHTENING_ROUNDS):
+            before = list(factors)
+            if not all(_narrow(factors, form) for form in forms):
+                return None
+            if factors == before:
+                break
+
+
+def _complements(constraints: list[Vector]) -> Iterator[Vector]:
+    """The widest constraint less each other one: 1 - x, where there is an intercept."""
+    if 1 < len(constraints) <= 50:
+        widest = max(constraints, key=lambda c: (set(without_target(c).values()) == {1}, len(c)))
+        for other in constraints:
+            difference = {i: widest.get(i, 0) - other.get(i, 0) for i in widest | other}
+            yield {i: entry for i, entry in difference.items() if entry}
+
+
+def _narrow(factors: list[Factor], constraint: Vector) -> bool:
+    """Narrow the ranges to what one constraint allows; False if nothing is left."""
+    entries = without_target(constraint)
+    ends = [(x * factors[i].low, x * factors[i].high) for i, x in entries.items()]
+    to_gain = constraint.get(TARGET, 0) - sum(map(min, ends))
+    to_lose = sum(map(max, ends)) - constraint.get(TARGET, 0)
+    if to_gain < 0 or to_lose < 0:
+        return False
+    for i, entry in entries.items():
+        factor = factors[i]
+        up, down = (to_gain, to_lose) if entry > 0 else (to_lose, to_gain)
+        low = max(factor.low, factor.high - down // abs(entry))
+        high = min(factor.high, factor.low + up // abs(entry))
+        if low > high:
+            return False
+        if high - low < factor.span:
+            factors[i] = replace(factor, low=low, high=high)
+    return True
+
+
+def _connected(count: int, echelon: list[Vector]) -> Iterator[tuple[list[int], list[Vector]]]:
+    """Groups of factors that share constraints. A reduced echelon form gives the finest split."""
+    leader = list(range(count))
+
+    def find(i: int) -> int:
+        while leader[i] != i:
+            leader[i] = leader[leader[i]]
+            i = leader[i]
+        return i
+
+    for vector in echelon:
+        for i in without_target(vector):
+            leader[find(i)] = find(min(vector))
+    members, vectors = defaultdict(list), defaultdict(list)
+    for i in range(count):
+        members[find(i)].append(i)
+    for vector in echelon:
+        vectors[find(min(vector))].append(vector)
+    return ((group, vectors[root]) for root, group in members.items())
+
+
+def _from_low(vector: Vector, factors: Sequence[Factor]) -> Vector:
+    entries = without_target(vector)
+    target = vector.get(TARGET, 0) - sum(x * factors[i].low for i, x in entries.items())
+    return entries | {TARGET: target} if target else entries
+
+
+def _score_is_fixed(factors: Sequence[Factor], vectors: list[Vector]) -> bool:
+    scores = {i: factor.score for i, factor in enumerate(factors) if factor.score}
+    return not Span(map(without_target, vectors)).remainder(scores)
+
+
+def _as_line(factors: Sequence[Factor], vectors: list[Vector]) -> Line | None:
+    """The part as a line, if one factor's successes fix the others' in steps of one."""
+    free = len(factors) - 1
+    if len(vectors) == len(factors):
+        # A fixed factor is a line of one outcome: an empty binomial beside it stops it moving.
+        (only,) = factors
+        return Line((only.low, 0), (only.trials - only.low, 0), only.score * only.low, 0)
+    if len(vectors) != free:
+        return None
+    moves = {free: (factors[free].low, 1)}
+    for vector in vectors:
+        i = min(vector)
+        start, remainder = divmod(vector.get(TARGET, 0), vector[i])
+        if remainder or abs(vector[free]) != abs(vector[i]):
+            return None
+        moves[i] = factors[i].low + start, -vector[free] // vector[i]
+    halves = [(y, factors[i].trials - y)[::sign] for i, (y, sign) in moves.items()]
+    back = min(up for up, _ in halves)
+    if back + min(down for _, down in halves) < 0:
+        return None
+    slope = sum(factors[i].score * sign for i, (_, sign) in moves.items())
+    origin = sum(factors[i].score * y for i, (y, _) in moves.items()) - back * slope
+    rising, falling = zip(*((up - back, down + back) for up, down in halves), strict=True)
+    if slope < 0:
+        steps = min(falling)
+        rising, falling = tuple(x - steps for x in falling), tuple(x + steps for x in rising)
+        origin, slope = origin + steps * slope, -slope
+    return Line(rising, falling, origin, slope)

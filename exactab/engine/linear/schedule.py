@@ -1,0 +1,172 @@
+"""The plan and the price of weighing a network, known before any weight is computed.
+
+Each node will hold a polynomial in the score. Only a window of its coefficients can be nonzero,
+and all nodes of a layer store windows of one width. Two sweeps start at the ends, and meet at the
+cut that makes the whole cheapest.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from exactab.engine.budget import Meter
+from exactab.engine.linear.frontier import Integers, Layer
+from exactab.engine.linear.line import binomial_bits
+from exactab.engine.linear.network import Network
+from exactab.engine.linear.problem import Factor
+
+JOIN_CHUNK = 4096
+
+# Units of work.
+_PER_NODE = 40
+_PER_WORD = 2.0
+_PER_PRODUCT = 0.06
+_PER_ARC = 3
+_PER_FOLDED_WORD = 12
+_PER_LAYER = 100_000
+
+
+@dataclass(frozen=True)
+class Step:
+    """One layer of a sweep.
+
+    A target's window starts at its score in `offsets`. A source's window is read from `shifts`
+    coefficients along, which lines it up with the others of its run.
+    """
+
+    layer: Layer
+    position: int
+    width: int
+    shifts: Integers | None
+    offsets: Integers
+
+
+@dataclass
+class _Sweep:
+    """The steps planned so far from one end, and for each cut what they cost and hold."""
+
+    upcoming: Iterator[Step]
+    limb_bits: int | None
+    steps: list[Step] = field(default_factory=list)
+    work: list[float] = field(default_factory=lambda: [0.0])
+    memory: list[float] = field(default_factory=lambda: [0.0])
+    words: list[float] = field(default_factory=lambda: [1.0])
+    nodes: list[int] = field(default_factory=lambda: [1])
+    bits: float = 1.0
+
+    def extend(self) -> None:
+        step = next(self.upcoming)
+        factor, nodes = step.layer.factor, len(step.layer.targets)
+        self.bits += factor_bits(factor)
+        limbs = math.ceil(self.bits / self.limb_bits) if self.limb_bits else 1
+        digits = math.ceil(factor_bits(factor) / self.limb_bits) if self.limb_bits else 1
+        words, both = step.width * limbs, nodes + self.nodes[-1]
+        fan = min(factor.span + 1, self.nodes[-1]) + 8
+        arcs = min(nodes, self.nodes[-1]) * fan + both
+        passes = both * words * _PER_WORD / 2 + arcs * (_PER_ARC + words * _PER_PRODUCT)
+        self.work.append(
+            self.work[-1] + _PER_LAYER + both * _PER_NODE / 2 + max(digits, 1) * passes
+        )
+        held = 8.0 * (nodes * words + self.nodes[-1] * self.words[-1] + 4 * fan * words)
+        self.memory.append(max(self.memory[-1], held))
+        self.steps.append(step)
+        self.words.append(words)
+        self.nodes.append(nodes)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The two sweeps, and the forecast of their work and peak memory."""
+
+    network: Network
+    forward: Sequence[Step]
+    backward: Sequence[Step]
+    work: float
+    memory: float
+
+
+def factor_bits(factor: Factor) -> float:
+    """An upper bound on log2 of the sum of a factor's weights."""
+    largest = binomial_bits(factor.trials, factor.low, factor.high)
+    return min(factor.trials, largest + math.log2(factor.span + 1))
+
+
+def plan(network: Network, limb_bits: int | None, meter: Meter) -> Schedule:
+    """The cheapest schedule, for integers in limbs of `limb_bits` bits or (None) for doubles."""
+    layers, count = network.layers, len(network.layers)
+    scored = network.end_scores is None
+    forward = _Sweep(_steps(enumerate(layers), scored, meter), limb_bits)
+    turned = ((i, layers[i].reversed()) for i in reversed(range(count)))
+    backward = _Sweep(_steps(turned, scored, meter), limb_bits)
+    for _ in range(count):
+        (backward if scored and backward.work[-1] < forward.work[-1] else forward).extend()
+
+    def price(cut: int) -> tuple[float, float]:
+        other = count - cut
+        sweeps = forward.work[cut] + backward.work[other]
+        nodes, halves = forward.nodes[cut], 4 if limb_bits and limb_bits > 20 else 1
+        ours, theirs = forward.words[cut], backward.words[other]
+        chunks = nodes / JOIN_CHUNK + min(nodes, math.sqrt(ours) + math.sqrt(theirs))
+        join = ours * theirs * halves * (nodes * _PER_PRODUCT + chunks * _PER_FOLDED_WORD)
+        joining = 8 * nodes * (ours + theirs) + 40 * ours * theirs * halves
+        peak = max(forward.memory[cut], 8 * nodes * ours + backward.memory[other], joining)
+        return sweeps + join, 1.6 * network.nbytes + peak
+
+    def rank(cut: int) -> tuple[bool, float]:
+        work, memory = price(cut)
+        return memory > meter.budget.memory, work
+
+    best = len(forward.steps)
+    # Where the join is dear, one sweep may do better to go on, even to the far end.
+    for sweep in (forward, backward) if scored else ():
+        while len(sweep.steps) < count:
+            cut = len(sweep.steps) if sweep is forward else count - len(sweep.steps)
+            saved = backward.work[count - cut] if sweep is forward else forward.work[cut]
+            if not rank(best)[0] and sweep.work[-1] + saved > 0.8 * rank(best)[1]:
+                break
+            sweep.extend()
+            best = min(best, cut + 1 if sweep is forward else cut - 1, key=rank)
+    return Schedule(network, forward.steps[:best], backward.steps[: count - best], *price(best))
+
+
+def _steps(layers: Iterator[tuple[int, Layer]], scored: bool, meter: Meter) -> Iterator[Step]:
+    """Follow each node's least and greatest score through the layers."""
+    least = greatest = offsets = np.zeros(1, dtype=np.int64)
+    varied = False
+    for position, layer in layers:
+        count, score = len(layer.targets), layer.factor.score if scored else 0
+        varied |= score != 0
+        if not varied:
+            least = greatest = offsets = np.broadcast_to(np.int64(0), count)
+            yield Step(layer, position, 1, None, offsets)
+            continue
+        meter.spend(_PER_NODE * (count + len(layer.sources)))
+        # Less the score of the steps along a run, every arc of the run adds nothing.
+        run, along = np.divmod(layer.source_slots, layer.stride)
+        shear = along.astype(np.int64) * score
+        low, high = least[layer.sources] - shear, greatest[layer.sources] - shear
+        starts = np.flatnonzero(np.diff(run, prepend=-1))
+        frames = np.minimum.reduceat(low, starts)
+        width = int((np.maximum.reduceat(high, starts) - frames).max()) + 1
+        frames = np.repeat(frames, np.diff(starts, append=len(run)))
+        shifts = (frames + shear - offsets[layer.sources]).astype(np.int32)
+
+        first = np.searchsorted(layer.source_slots, layer.target_slots - layer.factor.span)
+        stop = np.searchsorted(layer.source_slots, layer.target_slots, side="right")
+        shear = (layer.target_slots % layer.stride).astype(np.int64) * score
+        least, greatest, offsets = np.empty((3, count), dtype=np.int64)
+        offsets[layer.targets] = frames[first] + shear
+        least[layer.targets] = _over_ranges(np.minimum, low, first, stop, layer) + shear
+        greatest[layer.targets] = _over_ranges(np.maximum, high, first, stop, layer) + shear
+        yield Step(layer, position, width, shifts, offsets.copy())
+
+
+def _over_ranges(
+    pick: np.ufunc, values: Integers, first: Integers, stop: Integers, layer: Layer
+) -> Integers:
+    if layer.factor.span == 1:
+        return np.asarray(pick(values[first], values[stop - 1]))
+    edges = np.stack([first, stop], axis=1).ravel()
+    return np.asarray(pick.reduceat(np.append(values, 0), edges)[::2])

@@ -1,0 +1,76 @@
+"""The exact weights of a problem: each part's polynomial, and their product."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from exactab.engine.budget import Meter
+from exactab.engine.linear.limbs import exact_weights, limb_bits
+from exactab.engine.linear.line import Line
+from exactab.engine.linear.network import Network, build_network
+from exactab.engine.linear.problem import Parts, Problem, split
+from exactab.engine.linear.schedule import Schedule, factor_bits, plan
+from exactab.engine.polynomials import Polynomial, product, product_cost
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A problem's parts with their networks built, so that it can be priced and then weighed."""
+
+    parts: Parts
+    networks: tuple[Network, ...]
+    meter: Meter
+
+    @cached_property
+    def schedules(self) -> list[Schedule]:
+        """The plan for weighing each network exactly."""
+        return [plan(network, limb_bits(network), self.meter) for network in self.networks]
+
+    def exact_cost(self) -> tuple[float, float]:
+        """The forecast work and peak memory of `weights`."""
+        proportional = self.parts.proportional
+        sizes = [(line.steps, line.bits(proportional)) for line in self.parts.lines]
+        for network in self.networks:
+            factors = network.block.factors
+            degree = sum(factor.span for factor in factors if factor.score) // 2
+            sizes.append((degree, sum(map(factor_bits, factors))))
+        work, memory = product_cost(sizes)
+        work += sum(schedule.work for schedule in self.schedules)
+        return work, max([memory, *(schedule.memory for schedule in self.schedules)])
+
+    def weights(self) -> Polynomial:
+        """The weight of each score."""
+        work, memory = self.exact_cost()
+        self.meter.require(memory, work)
+        proportional = self.parts.proportional
+        factors = _line_polynomials(self.parts.lines, proportional)
+        factors += [exact_weights(each, proportional, self.meter) for each in self.schedules]
+        shift = self.parts.shift + sum(line.origin for line in self.parts.lines)
+        return {score + shift: weight for score, weight in product(factors, self.meter).items()}
+
+
+def prepare(parts: Parts, meter: Meter) -> Prepared | None:
+    """Build the parts' networks; None if no outcome meets the constraints."""
+    networks = []
+    for block in parts.blocks:
+        if (network := build_network(block, meter)) is None:
+            return None
+        networks.append(network)
+    return Prepared(parts, tuple(networks), meter)
+
+
+def score_weights(problem: Problem, meter: Meter) -> Polynomial:
+    """The weight of each score among the outcomes that meet the constraints."""
+    parts = split(problem)
+    prepared = parts and prepare(parts, meter)
+    return prepared.weights() if prepared else {}
+
+
+def _line_polynomials(lines: Sequence[Line], proportional: bool) -> list[Polynomial]:
+    """Each line's weights by its score less its origin."""
+    polynomials = {}
+    for line in set(lines):
+        weights = line.weights(proportional)
+        by_score = {line.slope * k: weight for k, weight in enumerate(weights)}
+        polynomials[line] = by_score if line.slope else {0: sum(weights)}
+    return [polynomials[line] for line in lines]

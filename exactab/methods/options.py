@@ -1,18 +1,17 @@
 """The options that the tests share, checked in one place. None is ever ignored."""
 
-import numbers
 from collections.abc import Collection
-from fractions import Fraction
 from typing import Any
 
+from exactab.engine.inference.rules import ALTERNATIVES as ALTERNATIVES
+from exactab.engine.inference.rules import MIDP as MIDP
 from exactab.errors import InputError, one_of
-from exactab.numeric.convert import rational
+from exactab.numeric.convert import positive_integer as positive_integer
+from exactab.numeric.convert import positive_ratio as positive_ratio
+from exactab.numeric.precision import checked_digits as checked_digits
 
-ALTERNATIVES = ("two-sided", "less", "greater")
 METHODS = ("exact", "monte-carlo", "asymptotic", "auto")
 ARITHMETICS = ("auto", "exact", "float")
-MIDP = (False, True, "observed")
-MOST_DIGITS = 10_000
 
 DEFAULTS: dict[str, Any] = {
     "alternative": "two-sided",
@@ -46,25 +45,3 @@ def checked_method(method: str, samples: Any, rng: Any, offered: Collection[str]
     if samples is not None:
         positive_integer(samples, "samples")
     return method
-
-
-def checked_digits(digits: Any) -> int:
-    """The number of correct significant digits asked for."""
-    if positive_integer(digits, "digits") > MOST_DIGITS:
-        raise InputError(f"digits may be at most {MOST_DIGITS:,}; got {digits}.")
-    return int(digits)
-
-
-def positive_integer(value: Any, name: str) -> int:
-    """A whole number of at least 1."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < 1:
-        raise InputError(f"{name} must be a whole number, 1 or more; got {value!r}.")
-    return int(value)
-
-
-def positive_ratio(value: Any, name: str = "odds_ratio") -> Fraction:
-    """An odds ratio, read exactly."""
-    ratio = rational(value, name)
-    if ratio <= 0:
-        raise InputError(f"{name} must be positive; got {value!r}.")
-    return ratio

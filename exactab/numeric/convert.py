@@ -67,6 +67,60 @@ def rational(value: object, name: str) -> Fraction:
     raise InputError(f"{name} must be a finite number; got {value!r}.")
 
 
+def positive_ratio(value: object, name: str = "odds_ratio") -> Fraction:
+    """An odds ratio, read exactly."""
+    ratio = rational(value, name)
+    if ratio <= 0:
+        raise InputError(f"{name} must be positive; got {value!r}.")
+    return ratio
+
+
+def positive_integer(value: Any, name: str) -> int:
+    """A whole number of at least 1."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
+        raise InputError(f"{name} must be a whole number, 1 or more; got {value!r}.")
+    return int(value)
+
+
+def whole_counts(values: Any, name: str, length: int | None = None) -> tuple[int, ...]:
+    """A list of counts, `length` long if that is given."""
+    if np.ndim(values := _objects(values)) != 1 or length not in (None, len(values)):
+        wanted = "a list of counts" if length is None else f"{length} counts, one for each row"
+        raise InputError(f"{name} must be {wanted}; got the shape {values.shape}.")
+    counts = [rational(value, f"{name}[{i}]") for i, value in enumerate(values)]
+    for i, count in enumerate(counts):
+        if count < 0 or count.denominator > 1:
+            raise InputError(f"{name}[{i}] is {values[i]}; it must be a whole number, 0 or more.")
+    return tuple(count.numerator for count in counts)
+
+
+def rational_rows(matrix: Any, name: str) -> tuple[tuple[Fraction, ...], ...]:
+    """A matrix, read exactly. A flat list is one column."""
+    cells = _objects(matrix)
+    if cells.ndim not in (1, 2) or not len(cells) or any(np.ndim(x) for x in cells.ravel()[:1]):
+        raise InputError(f"{name} must have one or more rows, all of the same length.")
+    rows = cells if cells.ndim == 2 else cells[:, None]
+    return tuple(
+        tuple(rational(entry, f"{name}[{i}][{j}]") for j, entry in enumerate(row))
+        for i, row in enumerate(rows)
+    )
+
+
+def _objects(values: Any) -> Any:
+    """An array of the values as they are: casting a float32 would lengthen its decimal."""
+    if hasattr(values, "columns"):
+        return np.array([list(values[name].to_numpy()) for name in values.columns], dtype=object).T
+    array = values.to_numpy() if hasattr(values, "to_numpy") else values
+    if isinstance(array, np.ndarray):
+        return np.array(list(array.ravel()), dtype=object).reshape(array.shape)
+    return np.array(values, dtype=object)
+
+
+def simplest(value: Any) -> Any:
+    """A whole `Fraction` as an int."""
+    return value.numerator if value.denominator == 1 else value
+
+
 def exact_value(value: Any) -> Fraction:
     """The exact value of a finite binary float of any kind, or of a rational."""
     if hasattr(value, "as_integer_ratio"):

@@ -1,7 +1,7 @@
 """Exact linear algebra on integer vectors. Vectors are sparse: {position: nonzero entry}."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -16,6 +16,14 @@ def sparse(entries: Iterable[Any]) -> Vector:
 def common_denominator(values: Iterable[Fraction]) -> int:
     """The least factor that makes every value whole."""
     return math.lcm(*{value.denominator for value in values})
+
+
+def whole_multiple(values: Sequence[Fraction]) -> tuple[list[int], Fraction]:
+    """Coprime integers in proportion to the values, and what one of them is worth."""
+    scale = common_denominator(values)
+    whole = [value.numerator * (scale // value.denominator) for value in values]
+    content = math.gcd(*whole) or 1
+    return [number // content for number in whole], Fraction(content, scale)
 
 
 def cleared(vector: Vector, by: Vector, position: int) -> Vector:

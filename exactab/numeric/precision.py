@@ -4,18 +4,28 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import gmpy2
 from mpmath.ctx_mp import MPContext
 
-from exactab.errors import ExactabError
-from exactab.numeric.convert import Mpf, published
+from exactab.errors import ExactabError, InputError
+from exactab.numeric.convert import Mpf, positive_integer, published
 
 Context: TypeAlias = Any
 """An mpmath context of our own; `mpmath.mp` belongs to the caller and to other threads."""
 
+DEFAULT_DIGITS = 30
 GUARD_DIGITS = 15
+_MOST_DIGITS = 10_000
 _MOST_EXTRA_DIGITS = 4000
 _KEPT_CONTEXTS = 64
 _local = threading.local()
+
+
+def checked_digits(digits: Any) -> int:
+    """The number of correct significant digits asked for."""
+    if positive_integer(digits, "digits") > _MOST_DIGITS:
+        raise InputError(f"digits may be at most {_MOST_DIGITS:,}; got {digits}.")
+    return int(digits)
 
 
 def context(digits: int) -> Context:
@@ -48,3 +58,8 @@ def settled(compute: Callable[[Context], Mpf], digits: int) -> Mpf:
         f"A value did not settle to {digits} digits with {extra // 2} digits to spare, so it is "
         "not reported. Please report this table as a fault."
     )
+
+
+def binary_precision(digits: int) -> Any:
+    """A gmpy2 context of our own, to use in `with`: its reals are much quicker than mpmath's."""
+    return gmpy2.context(precision=int(digits * 3.33) + 8)

@@ -1,38 +1,11 @@
-"""Estimates and confidence intervals, and the protocol by which a result computes them late."""
+"""The protocol by which a result computes its estimate and intervals late."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterable
 from fractions import Fraction
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
-from exactab.errors import InputError
-from exactab.numeric.convert import Number, rational
-
-
-class _Limits(NamedTuple):
-    low: Any
-    high: Any
-
-
-class Interval(_Limits):
-    """A named pair (low, high). `notes` says so where the confidence set has holes."""
-
-    _notes: tuple[str, ...]
-
-    def __new__(cls, low: Any, high: Any, notes: Iterable[str] = ()) -> Interval:
-        interval = super().__new__(cls, low, high)
-        interval._notes = tuple(notes)
-        return interval
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What the two limits alone do not say."""
-        return self._notes
-
-    def converted(self, convert: Callable[[Any], Any]) -> Interval:
-        """The interval with `convert` applied to both limits."""
-        return Interval(convert(self.low), convert(self.high), self.notes)
+from exactab.numeric.convert import Number
+from exactab.numeric.interval import Interval as Interval
+from exactab.numeric.interval import probability as probability
 
 
 class Estimate(NamedTuple):
@@ -54,11 +27,3 @@ class Estimator(Protocol):
 
         Each is good to the digits asked both as it stands and once exponentiated.
         """
-
-
-def probability(value: object, name: str) -> Fraction:
-    """A level such as alpha, read exactly and checked to lie strictly between 0 and 1."""
-    level = rational(value, name)
-    if not 0 < level < 1:
-        raise InputError(f"{name} must lie strictly between 0 and 1; got {value!r}.")
-    return level

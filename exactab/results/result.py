@@ -23,11 +23,11 @@ from exactab.numeric.convert import (
     published,
     to_mpf,
 )
+from exactab.numeric.precision import DEFAULT_DIGITS as DEFAULT_DIGITS
 from exactab.numeric.precision import context
 from exactab.results.interval import Estimate, Estimator, Interval, probability
 from exactab.results.text import aligned, exact_text, html_table, number_text, printable
 
-DEFAULT_DIGITS = 30
 _LONGEST_JSON_INTEGER = 2**63
 
 
@@ -181,6 +181,15 @@ class Result:
         """The odds ratios that the test does not reject; `two_sided` inverts another rule."""
         limits = self.precise.confidence_interval(confidence_level, two_sided=two_sided, log=log)
         return limits.converted(nearest_float)
+
+    def randomized_test(self, alpha: Any = 0.05) -> Any:
+        """The randomised uniformly most powerful unbiased test of the same hypothesis.
+
+        For a 2x2 table this is Tocher's test. It needs an exact test of one statistic.
+        """
+        if self.method != "exact" or not hasattr(self.working, "randomized_test"):
+            raise InputError("The randomised test needs an exact test of one statistic.")
+        return self.working.randomized_test(alpha)
 
     def to_dict(self, confidence_level: Any = 0.95) -> dict[str, Any]:
         """The result as strict JSON data; an infinite number is the text "inf" or "-inf".

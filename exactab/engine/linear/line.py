@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import gmpy2
 
 from exactab.numeric.convert import Mpz
+
+_LONGEST_REDUCED = 4000
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,14 @@ class Line:
         return min(self.falling)
 
     @property
-    def symmetric(self) -> bool:
-        """Whether the weights read the same backwards."""
-        return sorted(self.cells(0)) == sorted(self.cells(self.steps))
+    def mean(self) -> Fraction | None:
+        """The mean of k where it has a closed form: for a binomial or a 2x2 table."""
+        total = sum(self.rising) + sum(self.falling)
+        if len(self.rising) == 1:
+            return Fraction(total, 2) - self.rising[0]
+        if len(self.rising) == 2:
+            return Fraction(math.prod(self.falling) - math.prod(self.rising), total or 1)
+        return None
 
     def cells(self, k: int) -> list[int]:
         """The cells of outcome k."""
@@ -64,7 +72,9 @@ class Line:
         for k in range(steps):
             top, bottom = self.ratio(k)
             weights.append(gmpy2.divexact(weights[-1] * top, bottom))
-        return without_content(weights) if proportional else weights
+        # Dividing long weights by a long common factor would cost more than it saves.
+        short = weights[0].bit_length() < _LONGEST_REDUCED
+        return without_content(weights) if proportional and short else weights
 
     def _cleared_bits(self) -> float:
         largest = max(*self.rising, *self.falling) + self.steps

@@ -47,6 +47,7 @@ class _Search:
         self.scatters = np.einsum("i,ij,ik->ijk", reach, self.design, self.design)
         # The identity, and a little more to keep every sum positive definite despite rounding.
         self.floor = np.diag(1 + 1e-10 * self.scatters.sum(axis=0).diagonal())
+        self.choices = np.log1p(np.array(spans, dtype=float))
         self.random = np.random.default_rng(0)
         self.spent = 0.0
 
@@ -56,7 +57,15 @@ class _Search:
         roots = np.linalg.cholesky(np.stack([left, left[-1] - left]) + self.floor)
         logs = np.log(np.diagonal(roots, axis1=2, axis2=3))
         sides = logs[..., :-1].sum(axis=2)
-        return sides[0] + sides[1] - sides[0, -1], logs[0, :, -1], logs[1, :, -1]
+        # Scattered covariates reach far fewer points than their ellipsoids hold.
+        before = np.cumsum(self.choices[order])
+        after = before[-1] - before
+        nodes = np.minimum(sides[0] + sides[1] - sides[0, -1], np.minimum(before, after))
+        return (
+            nodes,
+            np.minimum(logs[0, :, -1], before - nodes),
+            np.minimum(logs[1, :, -1], after - nodes),
+        )
 
     def cost(self, order: NDArray[np.intp]) -> float:
         """The log of the estimated work, with the two sweeps meeting at the best cut."""

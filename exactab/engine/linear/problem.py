@@ -10,7 +10,8 @@ from exactab.numeric.linear import Span, Vector
 TARGET = 1 << 60
 """A constraint is a vector over the factors, with its required value at this position."""
 
-_SMALL_ENOUGH_TO_COUNT = 200
+SMALL_ENOUGH_TO_COUNT = 200
+"""Up to so many trials the weights are always the true counts, which derivations show."""
 _TIGHTENING_ROUNDS = 8
 
 
@@ -82,7 +83,7 @@ class Parts:
 def split(problem: Problem) -> Parts | None:
     """The problem's independent parts, or None if the constraints plainly cannot be met."""
     factors, constraints = _merged(problem)
-    proportional = problem.observed is not None and sum(problem.trials) > _SMALL_ENOUGH_TO_COUNT
+    proportional = problem.observed is not None and sum(problem.trials) > SMALL_ENOUGH_TO_COUNT
     echelon = _tightened(factors, constraints)
     if echelon is None:
         return None

@@ -12,6 +12,9 @@ from exactab.engine.linear.problem import Parts, Problem, split
 from exactab.engine.linear.schedule import Schedule, factor_bits, plan
 from exactab.engine.polynomials import Polynomial, product, product_cost
 
+_WORK_PER_WEIGHT = 1500
+_WORK_PER_BIT = 0.15
+
 
 @dataclass(frozen=True)
 class Prepared:
@@ -26,8 +29,8 @@ class Prepared:
         """The plan for weighing each network exactly."""
         return [plan(network, limb_bits(network), self.meter) for network in self.networks]
 
-    def exact_cost(self) -> tuple[float, float]:
-        """The forecast work and peak memory of `weights`."""
+    def exact_cost(self, tilt_bits: float = 0) -> tuple[float, float]:
+        """The forecast work and peak memory of `weights`, and of a tilt of so many bits a step."""
         proportional = self.parts.proportional
         sizes = [(line.steps, line.bits(proportional)) for line in self.parts.lines]
         for network in self.networks:
@@ -35,6 +38,11 @@ class Prepared:
             degree = sum(factor.span for factor in factors if factor.score) // 2
             sizes.append((degree, sum(map(factor_bits, factors))))
         work, memory = product_cost(sizes)
+        work += sum(steps * (_WORK_PER_WEIGHT + bits * _WORK_PER_BIT) for steps, bits in sizes)
+        if tilt_bits:
+            degree, bits = map(sum, zip((0, 0), *sizes, strict=True))
+            tilted = degree * (bits + degree * tilt_bits)
+            work, memory = work + 4 * tilted, max(memory, tilted / 2)
         work += sum(schedule.work for schedule in self.schedules)
         return work, max([memory, *(schedule.memory for schedule in self.schedules)])
 

@@ -1,0 +1,125 @@
+"""A network's weights in doubles.
+
+Each factor's terms are scaled to probabilities, so no value exceeds 1 and underflow can only lose
+a known, tiny amount. If the weights span more than doubles can hold, the sweep is repeated with
+the probabilities tilted toward each stretch of scores in turn.
+"""
+
+from collections.abc import Callable, Sequence
+
+import gmpy2
+import numpy as np
+
+from exactab.engine.budget import Meter, report_progress
+from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING, Wide
+from exactab.engine.inference.rules import Array
+from exactab.engine.linear.network import Network
+from exactab.engine.linear.problem import TARGET, Block, Factor
+from exactab.engine.linear.schedule import JOIN_CHUNK, Schedule, Step, factor_bits
+from exactab.engine.linear.sweep import Weights, advance, folded, joined, score_range
+from exactab.numeric.logistic import rough_logistic_fit
+from exactab.numeric.precision import binary_precision
+
+_USABLE_BITS = 900
+"""Underflow loses under 2^-1022 in each of under 2^60 operations: nothing beside 2^-900."""
+
+
+def sweep_count(network: Network) -> float:
+    """About how many sweeps `rounded_weights` needs."""
+    bits = sum(map(factor_bits, network.block.factors))
+    return 1 if bits <= _USABLE_BITS else 2 + bits / _USABLE_BITS
+
+
+def rounded_weights(schedule: Schedule, meter: Meter) -> tuple[Array, Wide, float] | None:
+    """Every score, its weight and their relative error; None if no tilt reaches some score."""
+    block = schedule.network.block
+    meter.require(schedule.memory, schedule.work * sweep_count(schedule.network))
+    if sweep_count(schedule.network) == 1:
+        tables = [_probabilities(factor, gmpy2.mpfr(0))[0] for factor in block.factors]
+        scores, values, error = _sweep(schedule, tables, lambda _: None, meter)
+        return scores[values > 0], Wide.of(values[values > 0]), error
+    ones = [np.ones(factor.span + 1) for factor in block.factors]
+    scores, paths, error = _sweep(schedule, ones, lambda v: np.minimum(v, 1, out=v), meter)
+    weights, missing = Wide.of(paths), paths > 0
+    while missing.any():
+        run = np.flatnonzero(missing)
+        gaps = np.flatnonzero(~missing & (paths > 0))
+        run = run[run < gaps[gaps > run[0]].min(initial=len(paths))]
+        values, rate, start = _tilted_sweep(schedule, int(scores[run[len(run) // 2]]), meter)
+        found = missing & (values >= 2.0**-_USABLE_BITS)
+        if not found.any():
+            return None
+        level = Wide.of(values[found]).tilted(scores[found], rate, start)
+        weights.mantissas[found], weights.exponents[found] = level.mantissas, level.exponents
+        missing &= ~found
+    return scores[paths > 0], weights[paths > 0], error + 5 * ROUNDING
+
+
+def _tilted_sweep(schedule: Schedule, aim: int, meter: Meter) -> tuple[Array, object, object]:
+    """Tilted weights, and the rate and start of the exponential that takes the tilt off again."""
+    block = schedule.network.block
+    *slopes, rate = _slopes(block, aim)
+    with binary_precision(LOG_DIGITS):
+        logits = [gmpy2.mpfr(rate) * factor.score for factor in block.factors]
+        start = gmpy2.mpfr(0)
+        for slope, constraint in zip(map(gmpy2.mpfr, slopes), block.constraints, strict=True):
+            start -= slope * constraint.get(TARGET, 0)
+            for i in constraint.keys() - {TARGET}:
+                logits[i] += slope * constraint[i]
+        tables, log_totals = zip(*map(_probabilities, block.factors, logits), strict=True)
+        start += sum(log_totals)
+    return _sweep(schedule, tables, lambda _: None, meter)[1], -gmpy2.mpfr(rate), start
+
+
+def _slopes(block: Block, aim: int) -> list[float]:
+    """A logistic model that expects the constraints' targets and the score `aim`.
+
+    Any model gives right weights; a good one puts the wanted scores within a double's range.
+    """
+    count = len(block.factors)
+    columns = [[vector.get(i, 0) for i in range(count)] for vector in block.constraints]
+    design = np.array([*columns, [factor.score for factor in block.factors]], dtype=float).T
+    totals = np.array([*(vector.get(TARGET, 0) for vector in block.constraints), aim], dtype=float)
+    lows, trials = np.array([(f.low, f.trials) for f in block.factors], dtype=float).T
+    return list(rough_logistic_fit(design, trials, totals + lows @ design).tolist())
+
+
+def _probabilities(factor: Factor, logit: object) -> tuple[Array, object]:
+    """C(m, low + y) exp(logit y) / C(m, low), scaled to sum to 1, and the log of the scale."""
+    with binary_precision(LOG_DIGITS):
+        odds, terms = gmpy2.exp(logit), [gmpy2.mpfr(1)]
+        for y in range(factor.low, factor.high):
+            terms.append(terms[-1] * odds * (factor.trials - y) / (y + 1))
+        total = sum(terms)
+        return np.array([float(term / total) for term in terms]), gmpy2.log(total)
+
+
+def _sweep(
+    schedule: Schedule, tables: Sequence[Array], finish: Callable[[Array], object], meter: Meter
+) -> tuple[Array, Array, float]:
+    """The scores from the block's origin, the weight of each, and their relative error."""
+    meter.spend(schedule.work, schedule.memory)
+
+    def sweep(route: Sequence[Step], done: int) -> Weights:
+        margin = max((step.width for step in route), default=1)
+        weights = Weights.start(margin)
+        for index, step in enumerate(route):
+            report_progress("Weighing", (done + index) / len(tables))
+            meter.spend(0)
+            weights = advance(weights, step, tables[step.position][None], 1, margin, finish)
+        return weights
+
+    ours = sweep(schedule.forward, 0)
+    roundings = sum(len(table) + 2 for table in tables)
+    if (ends := schedule.network.end_scores) is not None:
+        order = np.argsort(ends)
+        return ends[order], ours.values[order, 0, 0], roundings * ROUNDING
+    theirs = sweep(schedule.backward, len(schedule.forward))
+    scores = score_range(ours, theirs)
+    totals = np.zeros(len(scores))
+    for first, sums in joined(ours, theirs, lambda values: values):
+        block = folded(sums)[:, 0]
+        totals[first - scores.start :][: len(block)] += block
+        roundings += 1
+    roundings += min(JOIN_CHUNK, len(ours.values)) + ours.values.shape[1]
+    return np.array(scores), totals, roundings * ROUNDING

@@ -1,0 +1,1 @@
+"""Tests, estimates and intervals read off the distribution of one statistic."""

@@ -1,0 +1,195 @@
+"""The odds ratios that a two-sided test accepts, where its p-value jumps and is not monotone.
+
+As β rises, outcomes above the observed one leave the tail and outcomes below it join, each at one
+root. So on any stretch of β the tail lies between the union and the intersection of the tails at
+its ends. Convexity bounds the probability of a fixed tail, and stretches are split until each is
+proved accepted, proved rejected, or monotone with one crossing. No hole or island is missed.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import TypeAlias
+
+import numpy as np
+
+from exactab.engine.inference.family import Family, Point, Real, difference
+from exactab.engine.inference.rules import Array, Halves, Rule, contest, contest_scale, tie_equation
+
+Piece: TypeAlias = tuple[Real, Real]
+Ends: TypeAlias = tuple[Point, Point]
+
+_DOUBT = 1e-9
+"""Doubles decide only what clears this margin, times the size of the logs involved."""
+_NARROW = 1e-5
+
+
+def level_equation(family: Family, halves: Halves, level: Fraction) -> Array:
+    """The c for which Σ c w exp(β t) has the sign of the tail's probability less `level`."""
+    values = [share * level.denominator - 2 * level.numerator for share in range(3)]
+    return np.array(values, dtype=family.distances.dtype)[halves]
+
+
+def accepted(family: Family, rule: Rule, alpha: Fraction) -> tuple[Piece | None, Iterator[Piece]]:
+    """The least and greatest β with a p-value above alpha, if any, and the holes between them.
+
+    Ragged weights can leave thousands of holes, so they are found only as they are read.
+    """
+    search = _Search(family, rule, alpha)
+    count, observed = len(family.distances), family.observed
+    inner = 0 < observed < count - 1
+    centre = family.root(family.distances) if inner else search.tie(abs(observed - 1))
+    (low, below), (high, above) = search.outer(centre, -1), search.outer(centre, 1)
+    whole = low, high, search.tail(low), search.tail(high)
+    rising = itertools.chain(below, search.between(*whole, 1), above)
+    if (first := next(rising, None)) is None:
+        return None, iter(())
+    last = next(itertools.chain(above, search.between(*whole, -1), below))
+    pairs = itertools.pairwise(itertools.chain([first], rising))
+    return (first[0], last[1]), ((end, start) for (_, end), (start, _) in pairs if start > end)
+
+
+class _Search:
+    def __init__(self, family: Family, rule: Rule, alpha: Fraction) -> None:
+        self.family, self.rule, self.alpha = family, rule, alpha
+        self.ties: dict[int, Real] = {}
+        self.nudge = 1000 * family.tolerance
+
+    def tie(self, other: int) -> Real:
+        """The β at which an outcome enters or leaves the tail."""
+        if other not in self.ties:
+            family, ordering = self.family, self.rule.ordering
+            root = family.equal_masses(other) if ordering == "probability" else None
+            if root is None:
+                root = family.root(tie_equation(ordering, family.distances, family.observed, other))
+            self.ties[other] = root
+        return self.ties[other]
+
+    def tail(self, beta: Real) -> Array:
+        """Which outcomes are in the tail at β. Close calls go to the precise roots."""
+        family, observed = self.family, self.family.observed
+        logs = family.logs + float(beta) * family.places
+        masses = np.exp(np.minimum(logs - contest_scale(self.rule.ordering, logs, observed), 600))
+        ours, theirs = contest(self.rule.ordering, family.places, masses, observed)
+        inside: Array = ours <= theirs
+        size = 1 + np.abs(family.logs) + np.abs(logs)
+        if self.rule.ordering == "score":
+            doubt = _DOUBT * (theirs + np.abs(family.places) @ masses)
+        else:
+            doubt = _DOUBT * theirs * (size if self.rule.ordering == "probability" else 1)
+        for other in np.flatnonzero(np.abs(ours - theirs) <= doubt).tolist():
+            if other != observed:
+                inside[other] = (beta <= self.tie(other)) == (other > observed)
+        inside[observed] = True
+        return inside
+
+    def equation(self, inside: Array) -> Array:
+        halves = self.rule.halves(inside, np.zeros_like(inside), self.family.observed)
+        return level_equation(self.family, halves, self.alpha)
+
+    def outer(self, centre: Real, direction: int) -> tuple[Real, list[Piece]]:
+        """A β past which the tail is one-sided and the verdict fixed, and what is accepted there."""
+        family = self.family
+        side = "less" if direction > 0 else "greater"
+        halves = self.rule.one_tail(len(family.distances), family.observed, side)
+        equation, reach = level_equation(family, halves, self.alpha), 1 / math.sqrt(len(halves))
+        while True:
+            beta = centre + direction * reach
+            inside = self.tail(beta)
+            if not np.any(equation < 0):
+                # The observed outcome is the last, and ends up with all the probability.
+                if inside.all():
+                    ends = beta, direction * math.inf
+                    return beta, [(min(ends), max(ends))]
+            elif not np.any(inside & (halves == 0)) and self.bound(equation, beta, beta) < 0:
+                return beta, []
+            reach *= 2
+
+    def between(self, a: Real, b: Real, at_a: Array, at_b: Array, way: int) -> Iterator[Piece]:
+        """What is accepted from a to b, upward or downward, given the tails just inside them."""
+        most, least = self.equation(at_a | at_b), self.equation(at_a & at_b)
+        changing = np.flatnonzero(at_a != at_b)
+        if b - a <= self.nudge:
+            yield from [(a, b)] * (b > a and self.sign(most, (a + b) / 2) > 0)
+        elif self.bound(most, a, b) < 0:
+            return
+        elif self.bound(-least, a, b) < 0:
+            yield a, b
+        elif not len(changing) and (slope := self.monotone(most, a, b)):
+            yield from self.crossing(most, a, b, slope)
+        else:
+            cut = (a + b) / 2
+            if len(changing) == 1 or (len(changing) and b - a < _NARROW):
+                cut = min(max(self.tie(int(changing[len(changing) // 2])), a), b)
+            before, after = self.tail(cut - self.nudge), self.tail(cut + self.nudge)
+            lower = self.between(a, cut, at_a, before, way)
+            upper = self.between(cut, b, after, at_b, way)
+            for part in (lower, self.point(cut, before, after), upper)[::way]:
+                yield from part
+
+    def point(self, beta: Real, before: Array, after: Array) -> Iterator[Piece]:
+        """Where one outcome joins the tail just as another leaves, the point itself has both."""
+        both = before | after
+        alone = self.rule.midp is not True and (both != before).any() and (both != after).any()
+        if alone and self.sign(self.equation(both), beta) > 0:
+            yield beta, beta
+
+    def sides(self, equation: Array, a: Real, b: Real) -> tuple[Ends, Ends, Real]:
+        """Each side's value and slope at both ends, and a margin for their rounding."""
+        family = self.family
+        precise = 0 < b - a < _NARROW
+        positive, negative = (
+            (family.precisely(side, a), family.precisely(side, b))
+            if precise
+            else (side(a), side(b))
+            for side in family.rough_sides(equation)
+        )
+        size = 1 + abs(positive[0][0]) + abs(a * positive[0][1]) + abs(b * positive[1][1])
+        return positive, negative, size * (family.tolerance if precise else _DOUBT)
+
+    def bound(self, equation: Array, a: Real, b: Real) -> Real:
+        """An upper bound from a to b on the log of the positive side over the negative one.
+
+        The first lies under its chord, and the second over its tangents at the ends.
+        """
+        if not np.any(equation > 0) or not np.any(equation < 0):
+            return 1 if np.any(equation > 0) else -1
+        ((up_a, _), (up_b, _)), ((down_a, slope_a), (down_b, slope_b)), margin = self.sides(
+            equation, a, b
+        )
+        highest = max(up_a - down_a, up_b - down_b)
+        if slope_b > slope_a:
+            width = b - a
+            meet = min(max((down_a - down_b + slope_b * width) / (slope_b - slope_a), 0), width)
+            under = min(down_a + slope_a * meet, down_b - slope_b * (width - meet))
+            highest = max(highest, up_a + (up_b - up_a) * meet / width - under)
+        return highest + margin
+
+    def monotone(self, equation: Array, a: Real, b: Real) -> int:
+        """1 or -1 if the ratio of the two sides surely rises or falls from a to b, else 0."""
+        positive, negative, margin = self.sides(equation, a, b)
+        if positive[0][1] > negative[1][1] + margin:
+            return 1
+        return -1 if negative[0][1] > positive[1][1] + margin else 0
+
+    def sign(self, equation: Array, beta: Real) -> int:
+        """The sign of the p-value less alpha; 0 where they agree to the working precision."""
+        if not np.any(equation > 0) or not np.any(equation < 0):
+            return 1 if np.any(equation > 0) else -1
+        sides = self.family.rough_sides(equation)
+        value, slope = difference(*(self.family.precisely(side, beta) for side in sides))
+        return (
+            0
+            if abs(value) <= 10 * self.family.tolerance * (1 + abs(slope))
+            else (1 if value > 0 else -1)
+        )
+
+    def crossing(self, equation: Array, a: Real, b: Real, slope: int) -> list[Piece]:
+        signs = self.sign(equation, a), self.sign(equation, b)
+        if max(signs) <= 0:
+            return []
+        if min(signs) >= 0:
+            return [(a, b)]
+        root = self.family.polished(slope * equation, (a + b) / 2, a, b)
+        return [(root, b) if slope > 0 else (a, root)]

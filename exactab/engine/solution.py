@@ -1,0 +1,206 @@
+"""Testing one statistic: in exact arithmetic where that is quick enough, otherwise in floats."""
+
+import bisect
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import gmpy2
+import numpy as np
+
+from exactab.engine.budget import SECOND, Meter
+from exactab.engine.distribution import Distribution, distribution_on
+from exactab.engine.floats import sources, windows
+from exactab.engine.floats.pvalue import FloatTest
+from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING, Wide
+from exactab.engine.inference.estimates import conditional_mle, log_limits, median_unbiased
+from exactab.engine.inference.family import ExactFamily, Family
+from exactab.engine.inference.lattice import Lattice
+from exactab.engine.inference.rules import Array, Halves, Rule
+from exactab.engine.linear.problem import Parts
+from exactab.engine.linear.schedule import plan
+from exactab.engine.linear.symmetry import is_symmetric
+from exactab.engine.linear.weights import Prepared, prepare
+from exactab.errors import InputError, TooLargeError
+from exactab.numeric.convert import Number, published, to_mpf
+from exactab.numeric.interval import Interval
+from exactab.numeric.precision import binary_precision, context
+
+PROMISED_ERROR = 1e-9
+
+# The exact work up to which arithmetic="auto" stays exact.
+_QUICK_TABLE = 0.03 * SECOND
+_QUICK_PRODUCT = 2.5 * SECOND
+_QUICK_NETWORK = 30 * SECOND
+_DEEPEST_WINDOW = 900
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """What is tested. The statistic is the problem's integer score times `unit`."""
+
+    score: int
+    unit: Fraction
+    rule: Rule
+    odds_ratio: Fraction
+    digits: int
+
+
+@dataclass(frozen=True)
+class ExactSolution:
+    """A test read off exact weights. `halves` marks the tail among the distribution's values."""
+
+    hypothesis: Hypothesis
+    lattice: Lattice
+    index: int
+    pvalue: Number
+    halves: Halves
+    error_bound: float | None = None
+    """Set where floats were asked for and the p-value has been rounded to one."""
+
+    @property
+    def informative(self) -> bool:
+        """Whether the statistic can take more than one value."""
+        return len(self.lattice.offsets) > 1
+
+    @cached_property
+    def distribution(self) -> Distribution | None:
+        """The conditional distribution."""
+        return distribution_on(self.lattice)
+
+    def null_probabilities(self) -> tuple[Array, Array]:
+        """The values that `halves` refers to and their null log probabilities, as doubles."""
+        lattice, logs = self.lattice, Wide.rounded(self.lattice.weights).logs()
+        steps = np.array(lattice.offsets, dtype=float) * float(lattice.step)
+        logs += steps * float(gmpy2.log(gmpy2.mpq(self.hypothesis.odds_ratio)))
+        return float(lattice.origin) + steps, logs - np.logaddexp.reduce(logs)
+
+    def halves_at(self, scores: Sequence[int]) -> Halves:
+        """How much of each of these possible scores is in the tail."""
+        lattice, unit = self.lattice, self.hypothesis.unit
+        offsets = ((score * unit - lattice.origin) // lattice.step for score in scores)
+        return self.halves[[bisect.bisect_left(lattice.offsets, offset) for offset in offsets]]
+
+    def log_estimate(self, unbiased: bool) -> Number:
+        """The conditional maximum likelihood or the median unbiased log odds ratio."""
+        return (median_unbiased if unbiased else conditional_mle)(self._family)
+
+    def log_limits(self, rule: Rule, alpha: Fraction) -> Interval:
+        """The log odds ratios that a rule does not reject."""
+        return log_limits(self._family, rule, alpha)
+
+    @cached_property
+    def _family(self) -> Family:
+        return ExactFamily(self.lattice, self.index, self.hypothesis.digits)
+
+
+@dataclass(frozen=True)
+class FloatSolution:
+    """A test read off rounded weights. Its attributes mean what `ExactSolution`'s do."""
+
+    hypothesis: Hypothesis
+    source: sources.Whole | sources.Windowed
+    rounded: sources.Rounded
+    pvalue: Number
+    halves: Halves
+    error_bound: float
+    distribution = None
+
+    @property
+    def informative(self) -> bool:
+        return self.source.last > 0
+
+    def null_probabilities(self) -> tuple[Array, Array]:
+        source, weights = self.source, self.rounded.weights
+        scores = float(source.origin) + self.rounded.offsets.astype(float) * source.step
+        logs = weights.logs(weights.exponents.max())
+        return scores * float(self.hypothesis.unit), logs - np.logaddexp.reduce(logs)
+
+    def halves_at(self, scores: Sequence[int]) -> Halves:
+        offsets = [(score - self.source.origin) // self.source.step for score in scores]
+        return self.halves.take(np.searchsorted(self.rounded.offsets, offsets), mode="clip")
+
+    def log_estimate(self, unbiased: bool) -> Number:
+        solve = median_unbiased if unbiased else conditional_mle
+        return self._deep_enough(lambda f: Interval(root := solve(f), root), Fraction(1, 2)).low
+
+    def log_limits(self, rule: Rule, alpha: Fraction) -> Interval:
+        return self._deep_enough(lambda family: log_limits(family, rule, alpha), alpha)
+
+    def _deep_enough(self, solve: Callable[[Family], Interval], alpha: Fraction) -> Interval:
+        """Deepen the window until, at each root, what lies past its edges is negligible."""
+        source, depth = self.source, windows.DEPTH
+        observed = (self.hypothesis.score - source.origin) // source.step
+        floor = math.log(min(alpha, 1 - alpha)) - windows.NEGLIGIBLE_BITS * math.log(2)
+        while True:
+            family = source.family(observed, self.hypothesis.unit, depth)
+            roots = solve(family)
+            ends = observed + family.distances[[0, -1]]
+            cut = [edge for edge, end in ((0, 0), (-1, source.last)) if abs(ends[edge] - end) > 0.5]
+            betas = [(float(root) - family.base) * float(family.step) for root in roots]
+            tilted = [family.logs + beta * family.places for beta in betas if math.isfinite(beta)]
+            if source.complete or all(logs[i] < logs.max() + floor for logs in tilted for i in cut):
+                return roots
+            if depth == _DEEPEST_WINDOW:
+                raise InputError('This confidence level needs arithmetic="exact".')
+            depth = min(2 * depth, _DEEPEST_WINDOW)
+
+
+Solution = ExactSolution | FloatSolution
+
+
+def solve(parts: Parts, hypothesis: Hypothesis, arithmetic: str, meter: Meter) -> Solution:
+    """Test a hypothesis about the score of a problem, which has an observed outcome."""
+    prepared = prepare(parts, meter)
+    assert prepared is not None
+    if arithmetic == "exact":
+        return _exactly(prepared, hypothesis)
+    window = sources.windowed(prepared)
+    if arithmetic == "auto":
+        work, memory = prepared.exact_cost(_tilt_bits(hypothesis))
+        affordable = memory <= meter.budget.memory and meter.work + work <= meter.work_limit
+        single = window is not None and len(window.lines) == 1
+        quick = _QUICK_NETWORK if prepared.networks else _QUICK_TABLE if single else _QUICK_PRODUCT
+        if affordable and work <= quick:
+            return _exactly(prepared, hypothesis)
+    source = window or sources.whole(prepared, [plan(n, None, meter) for n in prepared.networks])
+    solution = _in_floats(source, hypothesis, is_symmetric(parts), meter)
+    if solution.error_bound <= PROMISED_ERROR:
+        return solution
+    # A near-tie is left, and only integers can settle it.
+    meter.work_limit = min(meter.work_limit, meter.work + 4 * _QUICK_NETWORK)
+    try:
+        exact = _exactly(prepared, hypothesis)
+    except TooLargeError:
+        return solution
+    if arithmetic == "auto":
+        return exact
+    return replace(exact, pvalue=published(to_mpf(context(5), exact.pvalue)), error_bound=ROUNDING)
+
+
+def _tilt_bits(hypothesis: Hypothesis) -> float:
+    """How much each step of the statistic lengthens exact weights under the null odds ratio."""
+    return math.log2(max(hypothesis.odds_ratio.as_integer_ratio()))
+
+
+def _exactly(prepared: Prepared, hypothesis: Hypothesis) -> ExactSolution:
+    weights = prepared.weights()
+    scores = list(weights)
+    lattice = Lattice.of(scores, list(weights.values()), hypothesis.unit)
+    index, rule = scores.index(hypothesis.score), hypothesis.rule
+    tail = lattice.tail(index, rule, hypothesis.odds_ratio, hypothesis.digits, prepared.meter)
+    return ExactSolution(hypothesis, lattice, index, *tail)
+
+
+def _in_floats(
+    source: sources.Whole | sources.Windowed, hypothesis: Hypothesis, symmetric: bool, meter: Meter
+) -> FloatSolution:
+    with binary_precision(LOG_DIGITS):
+        rate = gmpy2.log(gmpy2.mpq(hypothesis.odds_ratio)) * gmpy2.mpq(
+            hypothesis.unit * source.step
+        )
+    observed = (hypothesis.score - source.origin) // source.step
+    tail = FloatTest(source, observed, hypothesis.rule, rate, symmetric).tail(meter)
+    return FloatSolution(hypothesis, source, tail.rounded, tail.pvalue, tail.halves, tail.error)

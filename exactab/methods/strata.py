@@ -51,11 +51,17 @@ class Strata:
     @property
     def direction(self) -> str:
         """What an odds ratio of 2x2 strata compares, in the table's words."""
-        row, column = self.names[-2:]
-        return (
-            f"The odds ratio is the odds of {column}={self.columns[-1]} for {row}={self.rows[-1]} "
-            f"against {row}={self.rows[0]}."
-        )
+        return odds_ratio_words(self.names[-2], self.rows, self.names[-1], self.columns)
+
+
+def odds_ratio_words(
+    row: str, rows: Sequence[Hashable], column: str, columns: Sequence[Hashable]
+) -> str:
+    """What the odds ratio of a 2x2 table compares."""
+    return (
+        f"The odds ratio is the odds of {column}={columns[-1]} for {row}={rows[-1]} "
+        f"against {row}={rows[0]}."
+    )
 
 
 def stratify(

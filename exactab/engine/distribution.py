@@ -153,7 +153,8 @@ class Distribution:
         return RandomizedTest(self, null, self.support[low], at_low, self.support[high], at_high)
 
     def __repr__(self) -> str:
-        return f"<Distribution on {len(self.support):,} values, {self.support[0]} to {self.support[-1]}>"
+        support = self.support
+        return f"<Distribution on {len(support):,} values, {support[0]} to {support[-1]}>"
 
     def _offset(self, x: Any) -> Any:
         if isinstance(x, float) and abs(x) == float("inf"):

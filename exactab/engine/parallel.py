@@ -11,7 +11,7 @@ Item = TypeVar("Item")
 _FEWEST_TO_SHARE = 8
 
 
-def in_parallel(task: Callable[[Item], object], items: Sequence[Item]) -> None:
+def in_parallel(task: Callable[[Item], object], items: Sequence[Item], share: bool = True) -> None:
     """Run `task` on every item. An error or Ctrl-C stops both threads after their current item."""
     pending, stopped = iter(items), Event()
 
@@ -25,7 +25,7 @@ def in_parallel(task: Callable[[Item], object], items: Sequence[Item]) -> None:
             stopped.set()
             raise
 
-    if len(items) < _FEWEST_TO_SHARE or (os.cpu_count() or 1) < 2:
+    if not share or len(items) < _FEWEST_TO_SHARE or (os.cpu_count() or 1) < 2:
         drain()
         return
     with ThreadPoolExecutor(1) as pool:

@@ -23,7 +23,7 @@ from exactab.results.result import Precise, Result
 
 
 class Margins(NamedTuple):
-    """A 2x2 table in the letters of (3.7): m and n trials, t events, s of them in the second row."""
+    """A 2x2 table in the letters of (3.7): m and n trials, t events, s of those among the n."""
 
     m: int
     n: int

@@ -27,7 +27,7 @@ def standard_order(count: int) -> list[Binary]:
 
 @dataclass(frozen=True)
 class Cells:
-    """`part` has the response last and the event second. `within` says which part of `whole` it is."""
+    """`part` has the response last and the event second; `within` places it in `whole`."""
 
     part: Table
     whole: Table
@@ -123,7 +123,7 @@ class Cells:
         if len(term) > 2 or result.method != "exact":
             return result
         tested = term.index(1)
-        # Zelen's layout: the tested factor gives the rows of a 2x2 table at each level of the other.
+        # Zelen's layout: a 2x2 table for the tested factor at each level of the other.
         tables = np.moveaxis(self.part.counts, tested, -2).reshape(-1, 2, 2).tolist()
         approximations = zelen_approximations(label, tables, sum(term) == 2, options)
         return replace(result, approximations=approximations)

@@ -241,7 +241,7 @@ class Logistic:
     def _test(self, term: Term | Sequence[Term], options: Options, allowance: Allowance) -> Result:
         design, columns = self._design, self._columns(term)
         asked = term if isinstance(term, list | tuple) else [term]
-        name = ", ".join(each if isinstance(each, str) else self.names[each] for each in asked)
+        name = ", ".join(t if isinstance(t, str) else ", ".join(self._columns(t)) for t in asked)
         against = ", ".join(f"{factor}={level}" for factor, level in design.references.items())
         direction = f"Odds ratios are for {design.event}, per unit of each covariate" + (
             f"; categories are compared with {against}." if against else "."

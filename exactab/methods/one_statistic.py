@@ -91,7 +91,7 @@ class Label:
 
     def on(self, precise: Precise, *notes: str, **fields: Any) -> Result:
         """The result with these numbers, further notes and other fields."""
-        own = self.__dict__ | {"notes": self.notes + notes}
+        own: dict[str, Any] = self.__dict__ | {"notes": self.notes + notes}
         return Result(precise=precise, **own | fields)
 
 
@@ -211,7 +211,7 @@ def exact_result(
 
 
 def _ragged(working: ConditionalWorking) -> bool:
-    """Whether outcomes of the tail lie between outcomes outside it, or many tie with the observed."""
+    """Whether the tail reaches in between outcomes outside it, or the peak is a plateau."""
     solution, parts = working.solution, working.statistic.parts
     if not parts.blocks and len({line.slope for line in parts.lines} - {0}) < 2:
         return False

@@ -1,7 +1,10 @@
 """The options that the tests share, checked in one place. None is ever ignored."""
 
+import numbers
 from collections.abc import Collection
 from typing import Any
+
+import numpy as np
 
 from exactab.engine.inference.rules import ALTERNATIVES as ALTERNATIVES
 from exactab.engine.inference.rules import MIDP as MIDP
@@ -10,6 +13,7 @@ from exactab.numeric.convert import positive_integer as positive_integer
 from exactab.numeric.convert import positive_ratio as positive_ratio
 from exactab.numeric.precision import checked_digits as checked_digits
 
+DEFAULT_SAMPLES = 100_000
 METHODS = ("exact", "monte-carlo", "asymptotic", "auto")
 ARITHMETICS = ("auto", "exact", "float")
 
@@ -44,4 +48,14 @@ def checked_method(method: str, samples: Any, rng: Any, offered: Collection[str]
         refuse(f'to method="{method}"', samples=samples, rng=rng)
     if samples is not None:
         positive_integer(samples, "samples")
+    whole = isinstance(rng, numbers.Integral) and not isinstance(rng, bool) and int(rng) >= 0
+    if not (rng is None or whole or isinstance(rng, np.random.Generator)):
+        raise InputError(f"rng must be a whole number, 0 or more, or a Generator; got {rng!r}.")
     return method
+
+
+def chosen_seed(rng: Any) -> int:
+    """The seed to record: the one given, or one drawn from the generator or the system."""
+    if isinstance(rng, numbers.Integral):
+        return int(rng)
+    return int(np.random.default_rng(rng).integers(2**53))

@@ -49,7 +49,7 @@ class _Search:
         interactions: list[Result] = []
         for order in range(len(cells.factors), 1, -1):
             tests = {term: self.test(cells, term) for term in cells.terms_of_order(order)}
-            term = min(tests, key=lambda each: tests[each].precise.log10_pvalue)
+            term = min(tests, key=lambda each: tests[each].log10_pvalue or 0)
             if self.real(tests[term]):
                 self.split(cells, term, tests[term])
                 return
@@ -85,9 +85,10 @@ class _Search:
     def split(self, cells: Cells, term: Binary, result: Result) -> None:
         factors = list(itertools.compress(cells.factors, term))
         factor = next((name for name in self.preferred if name in factors), factors[-1])
+        p = number_text(result.precise.pvalue)
         self.say(
             cells,
-            f"the {result.term} interaction is significant (p = {number_text(result.precise.pvalue)}), "
+            f"the {result.term} interaction is significant (p = {p}), "
             f"so each level of {factor} is analysed on its own",
         )
         for half in cells.halves(factor):

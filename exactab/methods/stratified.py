@@ -11,18 +11,17 @@ from exactab.engine.budget import report_progress
 from exactab.engine.inference.rules import Array, Rule
 from exactab.engine.linear.line import hypergeometric
 from exactab.engine.linear.problem import SMALL_ENOUGH_TO_COUNT, Parts
-from exactab.errors import InputError, TooLargeError
+from exactab.engine.loglinear import sampling
+from exactab.errors import TooLargeError
 from exactab.methods.model import Question
 from exactab.methods.normal import normal_result
 from exactab.methods.one_statistic import TOO_LARGE, Label, Options, Statistic, exact_result
-from exactab.methods.options import refuse
+from exactab.methods.options import DEFAULT_SAMPLES, chosen_seed, refuse
 from exactab.methods.strata import Strata
 from exactab.numeric.convert import published
 from exactab.numeric.linear import whole_multiple
 from exactab.results.result import Precise, Result
 
-DEFAULT_SAMPLES = 100_000
-_LARGEST_URN = 10**9
 _BATCH = 2**16
 _WORK_PER_DRAW = 150
 
@@ -53,7 +52,7 @@ def stratified_test(label: Label, statistic: Statistic, options: Options) -> Res
     try:
         note = f"{TOO_LARGE}, so the p-value is a Monte Carlo estimate."
         return _monte_carlo(replace(label, notes=(*label.notes, note)), statistic, options)
-    except (TooLargeError, InputError):
+    except TooLargeError:
         note = f"{TOO_LARGE}, and for sampling, so this is the normal approximation."
         return _normal(replace(label, notes=(*label.notes, note)), statistic.question, options)
 
@@ -82,14 +81,8 @@ def _normal(label: Label, question: Question, options: Options) -> Result:
 def _monte_carlo(label: Label, statistic: Statistic, options: Options) -> Result:
     """Count the draws in the tail. The observed table counts as one, so p is never 0."""
     question, rule, notes = statistic.question, options.rule, []
-    if max(question.trials, default=0) * len(question.trials) >= _LARGEST_URN and any(
-        sum(question.trials[i] for i in rows) >= _LARGEST_URN for rows in question.strata.values()
-    ):
-        raise InputError(
-            'There is no exact sampler for a stratum of a billion or more; use method="exact".'
-        )
     samples = options.samples or DEFAULT_SAMPLES
-    seed, generator = seeded(options.rng)
+    generator = np.random.default_rng(seed := chosen_seed(options.rng))
     meter = options.meter("take fewer samples")
     meter.require(work=samples * len(question.trials) * _WORK_PER_DRAW)
     solution = None
@@ -103,7 +96,7 @@ def _monte_carlo(label: Label, statistic: Statistic, options: Options) -> Result
                 "Draws are ordered by distance from the mean, since ordering them by "
                 "probability needs the exact distribution."
             )
-    mean = moments(question)[0] / statistic.unit
+    mean, variance = moments(question)
     sides = ("less", "greater") if rule.ordering == "central" else (rule.ordering,)
     counts = dict.fromkeys(sides, 1 if rule.midp else 2)
     for done in range(0, samples, _BATCH):
@@ -113,12 +106,14 @@ def _monte_carlo(label: Label, statistic: Statistic, options: Options) -> Result
         values, repeats = np.unique(_draws(question, size, generator), return_counts=True)
         for side in sides:
             if solution is None:
-                halves = _by_position(values.tolist(), statistic.score, mean, side, rule)
+                halves = _by_position(
+                    values.tolist(), statistic.score, mean / statistic.unit, side, rule
+                )
             else:
                 halves = solution.halves_at(values.tolist())
             counts[side] += int(repeats @ halves)
     share = Fraction(min(counts.values()), 2 * (samples + 1))
-    pvalue = min(share * len(sides), Fraction(1)) if moments(question)[1] else Fraction(1)
+    pvalue = min(share * len(sides), Fraction(1)) if variance else Fraction(1)
     return label.on(
         Precise(pvalue, published(statistic.score * statistic.unit), digits=options.digits),
         *notes,
@@ -128,15 +123,6 @@ def _monte_carlo(label: Label, statistic: Statistic, options: Options) -> Result
         seed=seed,
         standard_error=len(sides) * math.sqrt(share * (1 - share) / samples),
     )
-
-
-def seeded(rng: object) -> tuple[int, np.random.Generator]:
-    """A seed that reproduces the run, and its generator."""
-    if rng is None or isinstance(rng, np.random.Generator):
-        rng = int(np.random.default_rng(rng).integers(2**53))
-    if not isinstance(rng, int | np.integer) or rng < 0:
-        raise InputError(f"rng must be a seed or a NumPy Generator; got {rng!r}.")
-    return int(rng), np.random.default_rng(rng)
 
 
 def _draws(question: Question, size: int, generator: np.random.Generator) -> Array:
@@ -149,7 +135,8 @@ def _draws(question: Question, size: int, generator: np.random.Generator) -> Arr
         others = sum(question.trials[i] for i in rows)
         for i in rows:
             others -= question.trials[i]
-            drawn = generator.hypergeometric(question.trials[i], others, left) if others else left
+            urn = np.array(question.trials[i]), np.array(others)
+            drawn = sampling.hypergeometric(generator, *urn, left) if others else left
             totals += drawn.astype(totals.dtype) * scores[i]
             left = left - drawn
     return totals

@@ -43,7 +43,7 @@ class Rows:
         return Expansion(log, expected @ self.design, spread @ self.design)
 
     def _conditional(self, odds: Reals, total: int) -> Expansion:
-        """Sums over the ways to reach each number of successes, of 1, the statistics and products."""
+        """Sum 1, the statistics and their products over the ways to each number of successes."""
         size = self.design.shape[1]
         ways, first, second = (np.zeros((total + 1, *[size] * k), dtype=object) for k in range(3))
         ways[0] = gmpy2.mpfr(1)

@@ -16,7 +16,7 @@ from exactab.engine.inference.rules import Array
 from exactab.engine.linear.network import Network
 from exactab.engine.linear.problem import TARGET, Block, Factor
 from exactab.engine.linear.schedule import JOIN_CHUNK, Schedule, Step, factor_bits
-from exactab.engine.linear.sweep import Weights, advance, folded, joined, score_range
+from exactab.engine.linear.sweep import JOIN_BATCH, Weights, advance, folded, joined
 from exactab.numeric.logistic import rough_logistic_fit
 from exactab.numeric.precision import binary_precision
 
@@ -115,11 +115,8 @@ def _sweep(
         order = np.argsort(ends)
         return ends[order], ours.values[order, 0, 0], roundings * ROUNDING
     theirs = sweep(schedule.backward, len(schedule.forward))
-    scores = score_range(ours, theirs)
-    totals = np.zeros(len(scores))
-    for first, sums in joined(ours, theirs, lambda values: values):
-        block = folded(sums)[:, 0]
-        totals[first - scores.start :][: len(block)] += block
-        roundings += 1
-    roundings += min(JOIN_CHUNK, len(ours.values)) + ours.values.shape[1]
-    return np.array(scores), totals, roundings * ROUNDING
+    least, partial_sums = joined(ours, theirs, lambda values: values, float)
+    blocks = [folded(sums)[:, 0] for sums in partial_sums]
+    roundings += min(JOIN_CHUNK + JOIN_BATCH, 2 * len(ours.values)) + len(blocks)
+    roundings += theirs.values.shape[1]
+    return least + np.arange(len(blocks[0])), np.sum(blocks, axis=0), roundings * ROUNDING

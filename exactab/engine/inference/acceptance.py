@@ -89,7 +89,7 @@ class _Search:
         return level_equation(self.family, halves, self.alpha)
 
     def outer(self, centre: Real, direction: int) -> tuple[Real, list[Piece]]:
-        """A β past which the tail is one-sided and the verdict fixed, and what is accepted there."""
+        """A β past which the tail is one-sided and the verdict fixed, and what it accepts."""
         family = self.family
         side = "less" if direction > 0 else "greater"
         halves = self.rule.one_tail(len(family.distances), family.observed, side)

@@ -27,7 +27,7 @@ class Tail(NamedTuple):
 
 @dataclass(frozen=True)
 class Lattice:
-    """Weights at the values origin + step * offset, where the offsets rise from 0 and are coprime."""
+    """Weights at the values origin + step * offset. The offsets rise from 0 and are coprime."""
 
     origin: Fraction
     step: Fraction
@@ -62,7 +62,8 @@ class Lattice:
         meter.spend(len(weights) * longest * math.log2(longest + 2) / 4, len(weights) * longest / 2)
         top, bottom = gmpy2.mpz(base.numerator), gmpy2.mpz(base.denominator)
         powers = [offset * self.step.numerator for offset in self.offsets]
-        return weights * np.array([top**k * bottom ** (extent - k) for k in powers], dtype=object)
+        weights *= np.array([top**k * bottom ** (extent - k) for k in powers], dtype=object)
+        return weights
 
     def tail(
         self, observed: int, rule: Rule, odds_ratio: Fraction, digits: int, meter: Meter

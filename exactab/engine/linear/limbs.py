@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import gmpy2
 import numpy as np
@@ -13,7 +14,7 @@ from exactab.engine.linear.line import without_content
 from exactab.engine.linear.network import Network
 from exactab.engine.linear.problem import Factor
 from exactab.engine.linear.schedule import Schedule, Step, factor_bits
-from exactab.engine.linear.sweep import Floats, Weights, advance, folded, joined, score_range
+from exactab.engine.linear.sweep import Floats, Weights, advance, folded, joined
 from exactab.engine.polynomials import Polynomial
 from exactab.numeric.convert import Mpz
 
@@ -70,7 +71,7 @@ def exact_weights(schedule: Schedule, proportional: bool, meter: Meter) -> Polyn
     else:
         scores, totals = _join(ours, sweep(schedule.backward, len(schedule.forward)), bits, meter)
     origin = network.block.origin
-    return {origin + s: w for s, w in sorted(zip(scores, totals, strict=True)) if w}
+    return {origin + s: gmpy2.mpz(w) for s, w in sorted(zip(scores, totals, strict=True)) if w}
 
 
 def _terms(factor: Factor, proportional: bool) -> list[Mpz]:
@@ -105,7 +106,7 @@ def _carry(values: Floats, bits: int, passes: int) -> None:
         flat[1:] += excess[:-1]
 
 
-def _join(ours: Weights, theirs: Weights, bits: int, meter: Meter) -> tuple[range, list[Mpz]]:
+def _join(ours: Weights, theirs: Weights, bits: int, meter: Meter) -> tuple[range, Integers]:
     short = bits if bits <= _JOIN_BITS else bits // 2
 
     def halves(values: Floats) -> Floats:
@@ -115,24 +116,20 @@ def _join(ours: Weights, theirs: Weights, bits: int, meter: Meter) -> tuple[rang
         pairs = np.stack([values - high * 2.0**short, high], axis=3)
         return pairs.reshape(*values.shape[:2], -1)
 
-    scores = score_range(ours, theirs)
-    limbs = (ours.values.shape[2] + theirs.values.shape[2]) * (bits // short) - 1
-    # The sums are split at 2^26 so that neither folding nor accumulating them can round.
-    totals = np.zeros((2, len(scores), limbs), dtype=np.int64)
-    for first, sums in joined(ours, theirs, halves):
+    least, partial_sums = joined(ours, theirs, halves, np.int64)
+    totals: Any = 0
+    for sums in partial_sums:
         meter.spend(0)
-        high = np.floor(sums * 2.0**-26)
-        for total, part in zip(totals, (sums - high * 2.0**26, high), strict=True):
-            block = folded(part).astype(np.int64)
-            total[first - scores.start :][: len(block)] += block
-    lows, highs = (_integers(total, short) for total in totals)
-    return scores, [low + (high << 26) for low, high in zip(lows, highs, strict=True)]
+        # Folding adds many of these, so each is split to leave room.
+        low, high = (_integers(folded(part), short) for part in (sums & (2**32 - 1), sums >> 32))
+        totals += low + (high << 32)
+    return range(least, least + len(totals)), totals
 
 
-def _integers(limbs: Integers, bits: int) -> list[Mpz]:
+def _integers(limbs: Integers, bits: int) -> Integers:
     numbers = limbs.astype(object)
     while numbers.shape[1] > 1:
         low, high = numbers[:, ::2].copy(), numbers[:, 1::2]
         low[:, : high.shape[1]] += high << bits
         numbers, bits = low, 2 * bits
-    return list(map(gmpy2.mpz, numbers[:, 0]))
+    return numbers[:, 0]

@@ -24,7 +24,7 @@ _PER_NODE = 40
 _PER_WORD = 2.0
 _PER_PRODUCT = 0.06
 _PER_ARC = 3
-_PER_FOLDED_WORD = 12
+_PER_JOINED_WORD = 2.5
 _PER_LAYER = 100_000
 
 
@@ -109,8 +109,8 @@ def plan(network: Network, limb_bits: int | None, meter: Meter) -> Schedule:
         nodes, halves = forward.nodes[cut], 4 if limb_bits and limb_bits > 20 else 1
         ours, theirs = forward.words[cut], backward.words[other]
         chunks = nodes / JOIN_CHUNK + min(nodes, math.sqrt(ours) + math.sqrt(theirs))
-        join = ours * theirs * halves * (nodes * _PER_PRODUCT + chunks * _PER_FOLDED_WORD)
-        joining = 8 * nodes * (ours + theirs) + 40 * ours * theirs * halves
+        join = ours * theirs * halves * (nodes * _PER_PRODUCT + (chunks + 8) * _PER_JOINED_WORD)
+        joining = 8 * nodes * (ours + theirs) + 80 * ours * theirs * halves
         peak = max(forward.memory[cut], 8 * nodes * ours + backward.memory[other], joining)
         return sweeps + join, 1.6 * network.nbytes + peak
 

@@ -5,8 +5,10 @@ tiles so that BLAS does the arithmetic. A double holds integers below 2^53 exact
 short limbs involve no rounding, in whatever order they are summed.
 """
 
+import math
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from threading import Lock
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,6 +19,9 @@ from exactab.engine.linear.schedule import JOIN_CHUNK, Step
 from exactab.engine.parallel import in_parallel
 
 Floats: TypeAlias = NDArray[np.float64]
+
+JOIN_BATCH = 1000
+"""This many sums below 2^53 fit an int64."""
 
 _CHUNK_WORDS = 2**16
 
@@ -110,36 +115,47 @@ def advance(
 
 
 def joined(
-    ours: Weights, theirs: Weights, prepare: Callable[[Floats], Floats]
-) -> Iterator[tuple[int, Floats]]:
-    """Σ over the nodes of a cut of the two sides' products, a chunk of nodes at a time.
+    ours: Weights, theirs: Weights, prepare: Callable[[Floats], Floats], kind: type
+) -> tuple[int, Iterator[NDArray[Any]]]:
+    """Σ over the nodes of a cut of the two sides' products: the least score, and partial sums.
 
-    Yields the score of the first coefficient, and the sums by (our coefficient, our limb, their
-    coefficient, their limb).
+    Each partial sum, of at most `JOIN_BATCH` chunks of nodes, is indexed by (the node's offset
+    plus our coefficient, our limb, their coefficient, their limb).
     """
     offsets = ours.offsets + theirs.offsets
-    order = np.argsort(offsets, kind="stable")
-    widest = max(ours.values[0].size, theirs.values[0].size)
-    chunk = min(JOIN_CHUNK, max(64, 16 * _CHUNK_WORDS // widest))
-    for alike in np.split(order, np.flatnonzero(np.diff(offsets[order])) + 1):
-        for start in range(0, len(alike), chunk):
-            nodes = alike[start : start + chunk]
-            left, right = prepare(ours.values[nodes]), prepare(theirs.values[nodes])
-            sums = left.reshape(len(nodes), -1).T @ right.reshape(len(nodes), -1)
-            yield int(offsets[nodes[0]]), sums.reshape(left.shape[1:] + right.shape[1:])
+    least, order = int(offsets.min()), np.argsort(offsets, kind="stable")
+    left, right = (prepare(side.values[:1]).shape[1:] for side in (ours, theirs))
+    size = min(JOIN_CHUNK, max(64, 4 * _CHUNK_WORDS // max(math.prod(left), math.prod(right))))
+    groups = np.split(order, np.flatnonzero(np.diff(offsets[order])) + 1)
+    chunks = [alike[i : i + size] for alike in groups for i in range(0, len(alike), size)]
+    adding = Lock()
+
+    def partial_sum(batch: list[Integers]) -> NDArray[Any]:
+        sums: NDArray[Any] = np.zeros((offsets.max() - least + left[0], left[1], *right), kind)
+
+        def add(nodes: Integers) -> None:
+            a, b = (prepare(side.values[nodes]).reshape(len(nodes), -1) for side in (ours, theirs))
+            products = (a.T @ b).reshape(left + right).astype(kind, copy=False)
+            with adding:
+                sums[offsets[nodes[0]] - least :][: left[0]] += products
+
+        # Rounded sums are added in one order, so that a result repeats to the last bit.
+        in_parallel(add, batch, share=kind is not float)
+        return sums
+
+    batches = range(0, len(chunks), JOIN_BATCH)
+    return least, (partial_sum(chunks[i : i + JOIN_BATCH]) for i in batches)
 
 
-def folded(sums: Floats) -> Floats:
-    """Gather the sums of `joined` by total coefficient and total limb."""
+def folded(sums: NDArray[Any]) -> NDArray[Any]:
+    """Gather a partial sum of `joined` by total coefficient and total limb."""
+    if sums.shape[0] < sums.shape[2]:
+        sums = sums.transpose(2, 3, 0, 1)
     width, limbs, other_width, other_limbs = sums.shape
-    shape = width + other_width - 1, limbs + other_limbs - 1
-    places = np.arange(shape[0] * shape[1]).reshape(shape)
-    where = places[:width, :limbs, None, None] + places[:other_width, :other_limbs]
-    return np.bincount(where.ravel(), sums.ravel(), places.size).astype(float).reshape(shape)
-
-
-def score_range(ours: Weights, theirs: Weights) -> range:
-    """The scores that a join can give."""
-    offsets = ours.offsets + theirs.offsets
-    width = ours.values.shape[1] + theirs.values.shape[1] - 1
-    return range(int(offsets.min()), int(offsets.max()) + width)
+    by_score = np.zeros((width + other_width - 1, limbs, other_limbs), sums.dtype)
+    for coefficient in range(other_width):
+        by_score[coefficient : coefficient + width] += sums[:, :, coefficient]
+    total = np.zeros((len(by_score), limbs + other_limbs - 1), sums.dtype)
+    for limb in range(other_limbs):
+        total[:, limb : limb + limbs] += by_score[:, :, limb]
+    return total

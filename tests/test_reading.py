@@ -55,7 +55,8 @@ SAVED = {
     "count called n": CELLS.replace("count", "n"),
     "constant column": CELLS.replace("\n", ",x\n").replace("count,x", "count,remark"),
     "cross-tab": "site\\cured,No,Yes\nLyon,1200,3\nZürich,7,2\n",
-    "cross-tab totals": ",cured,,\nsite,No,Yes,Total\nLyon,1200,3,1203\nZürich,7,2,9\nTotal,1207,5,1212",
+    "cross-tab totals": ",cured,,\nsite,No,Yes,Total\n"
+    "Lyon,1200,3,1203\nZürich,7,2,9\nTotal,1207,5,1212",
     "percentages": "site\\cured\tNo\tYes\nLyon\t1200 (99.8%)\t3 (0.2%)\nZürich\t7 (78%)\t2 (22%)\n",
 }
 
@@ -150,6 +151,7 @@ def test_missing_words_are_noted_or_kept():
         ("g;count\na;12.000\nb;3.000\n", "decimal="),
         ("arm,events,trials\na,3,2\nb,1,4\n", "Line 2 has 3 events"),
         ("arm,well,n\na,3,10\nb,5,6\n", "trials='n'"),
+        ("arm,well,patients\na,3,10\nb,5,6\n", "trials='patients'"),
         (CELLS.replace("count", "people"), "count='people'"),
         ("study,p,q,r,s\nX,1,2,3,4\nY,5,6,7,8\n", "layout='studies'"),
         ("a,no\na,yes\nb,no\nb,yes\n", "header=0"),

@@ -48,3 +48,10 @@ def named_test(name: str) -> Callable[..., Any]:
     """The public function that runs the test `name`."""
     function: Callable[..., Any] = getattr(import_module("exactab"), full_name(name))
     return function
+
+
+def usual_test(shape: tuple[int, ...]) -> str:
+    """The name of the exact test that a table of this shape most often calls for."""
+    if len(shape) == 2:
+        return "fisher_exact"
+    return "zelen_test" if shape[-2:] == (2, 2) else "independence_test"

@@ -1,1 +1,12 @@
 """The command line: options in, one library call, text out."""
+
+from collections.abc import Sequence
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run `exactab` on `arguments`, or on those of the process, and exit with its status."""
+    from exactab.cli.app import app
+    from exactab.cli.failures import exit_statuses
+
+    with exit_statuses():
+        app(args=arguments, prog_name="exactab")

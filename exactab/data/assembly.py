@@ -18,13 +18,16 @@ from exactab.data.values import Interpreter
 from exactab.errors import InputError
 
 _MOST_SUBTOTALS = 5000
+_QUICKLY_SORTED = 5000
 
 
 def without_total_rows(sheet: Sheet, layout: Layout, reader: Interpreter) -> tuple[Sheet, Layout]:
     """Check and leave out rows of totals among cases, cells, trials or studies."""
     labels = [field for field in sheet.fields if field not in layout.counts]
     rows = len(sheet.lines)
-    marks = [_holds(field, [names_total(t) for t in _short(field)]) for field in labels]
+    if not layout.counts and not names_total(labels[0].texts[labels[0].codes[-1]]):
+        return sheet, layout
+    marks = [np.array([*map(names_total, field.texts)])[field.codes] for field in labels]
     totals = np.logical_or.reduce([np.zeros(rows, bool), *marks])
     if not layout.counts:
         # Among cases "total" may be a level, as of a resection; a total row is the last and only.
@@ -82,7 +85,10 @@ def listed_table(
     for field in fields:
         if field in layout.counts[-1:]:
             raise InputError(f"The column {field.name!r} holds counts, so it cannot classify too.")
-    columns = [reader.levels(field) for field in fields if field not in layout.counts]
+    fields = [field for field in fields if field not in layout.counts]
+    # A million identifiers are refused before the work of putting them in order.
+    check_categories([_unsorted(field, reader) for field in fields], chosen, bool(layout.counts))
+    columns = [reader.levels(field) for field in fields]
     reader.notes += check_categories(columns, chosen, counted=bool(layout.counts))
     numbers = [reader.counts(field) for field in layout.counts]
     if columns:
@@ -147,6 +153,14 @@ def crosstab_table(sheet: Sheet, layout: Layout, reader: Interpreter) -> Table:
     return Table(counts, dict(zip(names, levels, strict=True)))
 
 
+def _unsorted(field: Field, reader: Interpreter) -> Column:
+    """A stand-in with about as many levels, and of the same kind."""
+    if len(field.texts) < _QUICKLY_SORTED:
+        return replace(reader, notes=[]).levels(field)
+    levels = range(len(field.texts)) if reader.numeric_share(field) == 1 else field.texts
+    return Column(field.name, field.codes, tuple(levels))
+
+
 def _varying(
     sheet: Sheet, layout: Layout, reader: Interpreter, chosen: Collection[str]
 ) -> list[Field]:
@@ -159,14 +173,6 @@ def _varying(
         names = ", ".join(field.name for field in idle)
         reader.notes.append(f"Left out columns that are empty or the same on every row: {names}.")
     return [field for field in fields if field not in idle]
-
-
-def _short(field: Field) -> list[str]:
-    return [text if len(text) < 20 and not text[-1:].isdigit() else "" for text in field.texts]
-
-
-def _holds(field: Field, marked: Sequence[bool]) -> NDArray[np.bool_]:
-    return np.array(marked, bool)[field.codes]
 
 
 def _has_no_level(fields: Sequence[Field]) -> bool:

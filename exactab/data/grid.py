@@ -64,7 +64,9 @@ def grid_of(rows: Iterable[tuple[int, Sequence[str]]], point_is_decimal: bool) -
     cells = np.zeros((len(lines), widest), np.int32)
     cells[np.arange(widest) < np.array(widths)[:, None]] = np.array(recode, np.int32)[codes]
     # Markdown's rules and fences are layout, not data.
-    ink = np.array([bool(text) and not _RULE.fullmatch(text) for text in texts])
+    ink = np.array(
+        [text[:1] not in ":-`" or bool(text and not _RULE.fullmatch(text)) for text in texts]
+    )
     used = ink[cells].any(axis=1)
     if not used.any():
         raise InputError("The file is empty; it needs a header and rows of data.")

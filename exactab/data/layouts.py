@@ -17,7 +17,9 @@ from exactab.errors import InputError
 
 LAYOUTS = ("cases", "cells", "trials", "studies", "crosstab")
 _WEIGHT = re.compile(r"n|num|number|weights?|wt|cases|anzahl|total|(n|num|number|count)[ ._]\w.*")
-_TRIALS = re.compile(r"n|m|totals?|trials|size|n[ ._]?(total|trials)|(at[ ._])risk|tested")
+_TRIALS = re.compile(
+    r"n|m|totals?|trials|size|n[ ._]?(total|trials)|at[ ._]risk|tested|enrolled|patients|subjects"
+)
 _EVENTS = re.compile(r"(n[ ._]?)?(events?|success(es)?|cases|deaths|responders|positives)|[rxyk]")
 _IDENTIFIER = re.compile(r"(.*[ ._])?id|subject|patient|case|obs|record|name|participant|no\.?|#")
 _LONGEST_DOUBTFUL = 50
@@ -129,13 +131,22 @@ def _weighted(
         needed = all(not _distinct([f for f in rest if f is not key]) for key in keys)
         if _distinct(rest) and needed and (len(rest) < 3 or _fills_grid(rest, 16)):
             return Layout("cells", (field,), f"Read {field.name!r} as the count of each row.")
-        if name in ("n", "trials") or (name == "total" and len(keys) < 2):
+        if name in ("n", "trials") or (_TRIALS.fullmatch(name) and _bounds(field, keys, reader)):
             raise InputError(
                 f"The column {field.name!r} could hold counts or numbers of trials. Give "
                 f"count={field.name!r}; or trials={field.name!r} and name the column of events "
                 "with events=; or layout='cases' if each row is one case."
             )
     return None
+
+
+def _bounds(trials: Field, others: Sequence[Field], reader: Interpreter) -> bool:
+    """Whether the one other column of varied numbers never exceeds this one."""
+    varied = [field for field in others if not _is_coded(field)]
+    if len(varied) != 1:
+        return False
+    events, sizes = reader.whole_numbers(varied[0]), reader.whole_numbers(trials)
+    return events is not None and sizes is not None and bool((events <= sizes).all())
 
 
 def _crosstab(sheet: Sheet, numeric: Sequence[Field], reader: Interpreter) -> Layout | None:

@@ -1,0 +1,180 @@
+"""The analysis of any other table, by its models of independence and interaction."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from exactab.analysis.findings import Findings, and_text, p_text
+from exactab.analysis.two_way import chi_square_tests
+from exactab.data.table import Table, shape_text
+from exactab.errors import TooLargeError
+from exactab.methods.cmh import cmh_test
+from exactab.methods.common_odds_ratio import common_odds_ratio
+from exactab.methods.independence import independence_test
+from exactab.methods.loglinear import loglinear_test
+from exactab.results.result import Result
+
+_MOST_CELLS_FITTED = 100_000
+"""Over all the tests of pairs; each needs a fit of the whole table."""
+_MOST_FITTING_WORK = 200_000
+"""Cells times parameters, over the models of one kind that are fitted by iteration."""
+_UNADJUSTED = "The p-values are not adjusted for the number of tests."
+
+Model = Sequence[Sequence[str]]
+
+
+def associations(table: Table, findings: Findings) -> str:
+    """Mutual independence, each pair given the rest, and interactions beyond pairs."""
+    names = table.names
+    mutual = _independence(table, findings)
+    verdict = "show" if findings.significant(mutual) else "do not show"
+    findings.say(f"the data {verdict} an association among {and_text(names)} ({p_text(mutual)})")
+    pairs = list(itertools.combinations(names, 2))
+    tested = _given_the_rest(table, pairs, findings)
+    _summarise(tested, "given the other variables, the data {} an association of", findings)
+    for order, words in (2, "three"), (3, "four"):
+        model = list(itertools.combinations(names, order))
+        if order >= len(names):
+            break
+        result = _model(table, model, f"interactions of {words} or more", findings)
+        if result is None or not result.df:
+            break
+        verdict = "show an" if findings.significant(result) else "show no"
+        findings.say(
+            f"the data {verdict} interaction of {words} or more variables ({p_text(result)})"
+        )
+        if not findings.significant(result):
+            break
+    findings.notes.append(_UNADJUSTED)
+    return f"{' by '.join(names)}: a {shape_text(table.shape)} table"
+
+
+def effects(table: Table, findings: Findings) -> str:
+    """How the last axis depends on each other one, and whether those effects interact."""
+    *factors, response = table.names
+    overall = _independence(table, findings, factors, response)
+    verdict = "show" if findings.significant(overall) else "do not show"
+    findings.say(
+        f"the data {verdict} that {response} depends on {and_text(factors)} taken together "
+        f"({p_text(overall)})"
+    )
+    tested = _given_the_rest(table, [(factor, response) for factor in factors], findings)
+    _summarise(tested, "given the other factors, the data {} an association of", findings)
+    additive = [factors, *([factor, response] for factor in factors)]
+    result = _model(table, additive, "interactions among the factors", findings)
+    if result is not None and findings.significant(result):
+        findings.say(
+            f"the factors interact: the effect of one depends on others ({p_text(result)})"
+        )
+        if len(factors) > 2:
+            _interacting_pairs(table, findings)
+    else:
+        if result is not None and result.df:
+            findings.say(f"the data do not show that the factors interact ({p_text(result)})")
+        _odds_ratios(table, findings)
+    findings.notes.append(_UNADJUSTED)
+    return f"{response} by {and_text(factors)}: a {shape_text(table.shape)} table"
+
+
+def within_strata(table: Table, findings: Findings) -> str:
+    """Whether the last two axes are associated within strata, and alike in all of them."""
+    *outer, row, column = table.names
+    by = and_text(outer)
+    result = _independence(table, findings, row, column, given=outer)
+    verdict = "show" if findings.significant(result) else "do not show"
+    findings.say(
+        f"allowing for {by}, the data {verdict} an association of {row} with {column} "
+        f"({p_text(result)})"
+    )
+    if result.df:
+        findings.add(cmh_test(table, digits=findings.digits), term=row)
+    model = [[*outer, row], [*outer, column], [row, column]]
+    alike = _model(table, model, ":".join(table.names), findings)
+    if alike is not None and alike.df:
+        verdict = "show" if findings.significant(alike) else "do not show"
+        findings.say(f"the data {verdict} that the association differs with {by} ({p_text(alike)})")
+    return f"{row} by {column}, within {by}: a {shape_text(table.shape)} table"
+
+
+def _independence(table: Table, findings: Findings, *groups: Any, given: Any = ()) -> Result:
+    test = partial(independence_test, table, *groups, given=given)
+    return findings.add(findings.run(test), chi_square_tests(test))
+
+
+def _given_the_rest(
+    table: Table, pairs: Sequence[tuple[str, ...]], findings: Findings
+) -> dict[str, Result]:
+    affordable = max(1, _MOST_CELLS_FITTED // table.counts.size)
+    if len(pairs) > affordable:
+        findings.notes.append(
+            f"The table is so large that only {affordable} of {len(pairs)} pairs were tested. "
+            "Choose fewer variables."
+        )
+    return {
+        " with ".join(pair): _independence(
+            table, findings, *pair, given=[name for name in table.names if name not in pair]
+        )
+        for pair in pairs[:affordable]
+    }
+
+
+def _summarise(tested: dict[str, Result], opening: str, findings: Findings) -> None:
+    found = [f"{name} ({p_text(r)})" for name, r in tested.items() if findings.significant(r)]
+    absent = [name for name, r in tested.items() if r.df and not findings.significant(r)]
+    blind = [name for name, r in tested.items() if not r.df]
+    for verb, names in ("show", found), ("do not show", absent), ("cannot test", blind):
+        if names:
+            findings.say(f"{opening.format(verb)} {'; '.join(names)}")
+
+
+def _model(table: Table, model: Model, term: str, findings: Findings) -> Result | None:
+    """The test that a model fits, or None, with a note, if even fitting it is too much."""
+    test = partial(loglinear_test, table, model)
+    try:
+        if findings.method != "exact" and _fitting_work(table, model) > _MOST_FITTING_WORK:
+            raise TooLargeError
+        result = findings.run(test)
+    except TooLargeError:
+        if findings.method == "exact":
+            raise
+        findings.notes.append(f"The table is too large for a test of {term} here.")
+        return None
+    return findings.add(result, chi_square_tests(test), title="Test of interaction", term=term)
+
+
+def _fitting_work(table: Table, model: Model) -> int:
+    sizes = dict(zip(table.names, table.shape, strict=True))
+    return table.counts.size * sum(math.prod(sizes[name] for name in margin) for margin in model)
+
+
+def _interacting_pairs(table: Table, findings: Findings) -> None:
+    """Each two-factor interaction given the others, by the difference in deviance."""
+    *factors, response = table.names
+    pairs = list(itertools.combinations(factors, 2))
+    full = [factors, *([*pair, response] for pair in pairs)]
+    if len(pairs) * _fitting_work(table, full) > _MOST_FITTING_WORK:
+        findings.notes.append("The table is too large to test each pair of factors here.")
+        return
+    tested = {}
+    for pair in pairs:
+        reduced = [margin for margin in full if margin != [*pair, response]]
+        result = loglinear_test(
+            table, reduced, within=full, method="asymptotic", digits=findings.digits
+        )
+        term = ":".join(pair)
+        tested[" with ".join(pair)] = findings.add(result, title="Test of interaction", term=term)
+    _summarise(tested, "among pairs of factors, the data {} an interaction of", findings)
+
+
+def _odds_ratios(table: Table, findings: Findings) -> None:
+    """The odds ratio of each two-level factor, within the levels of the others."""
+    *factors, response = table.names
+    if table.shape[-1] != 2 or table.counts.size * len(factors) > _MOST_CELLS_FITTED:
+        return
+    for factor in (name for name in factors if len(table.levels[name]) == 2):
+        others = [name for name in factors if name != factor]
+        stack = table.transpose(*others, factor, response)
+        result = findings.add(findings.run(partial(common_odds_ratio, stack)), term=factor)
+        findings.say(f"allowing for {and_text(others)}, {findings.effect(result, stack)}")

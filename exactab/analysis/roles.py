@@ -1,0 +1,101 @@
+"""Which axis of a table is the response, which the exposure, and which are strata."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+
+from exactab.data.arranging import axis_name, level_named
+from exactab.data.table import Axis, Table, axis_index
+from exactab.errors import InputError
+from exactab.methods.strata import listing
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The axes that the user has given a part to, by name."""
+
+    response: str | None = None
+    exposure: str | None = None
+    strata: tuple[str, ...] = ()
+
+    @property
+    def named(self) -> list[str]:
+        """Every axis with a part, in stacked order."""
+        return [name for name in (*self.strata, self.exposure, self.response) if name is not None]
+
+
+def roles_of(
+    table: Table, response: Axis | None, exposure: Axis | None, strata: Axis | Iterable[Axis] | None
+) -> Roles:
+    """The roles, once each names a different axis."""
+    listed = strata if isinstance(strata, Iterable) and not isinstance(strata, str) else [strata]
+    roles = Roles(
+        None if response is None else named_axis(table, response),
+        None if exposure is None else named_axis(table, exposure),
+        tuple(named_axis(table, axis) for axis in listed if axis is not None),
+    )
+    for name in roles.named:
+        if roles.named.count(name) > 1:
+            raise InputError(
+                f"{name!r} is given two parts; name it once, as response or otherwise."
+            )
+    return roles
+
+
+def named_axis(table: Table, axis: Axis) -> str:
+    """An axis's name, from that in any letter case or from its position."""
+    if isinstance(axis, str) and (axis in table.names or not axis.lstrip("-").isdecimal()):
+        return axis_name(table, axis)
+    return table.names[axis_index(table, int(axis) if isinstance(axis, str) else axis)]
+
+
+def with_event(table: Table, roles: Roles, event: Hashable | None) -> Table:
+    """The table with `event` as the second level of the response, or of the last free axis."""
+    if event is None:
+        return table
+    free = [name for name in table.names if name not in roles.named]
+    response = roles.response or (free or table.names)[-1]
+    levels, chosen = table.levels[response], level_named(table, response, event)
+    if len(levels) > 2:
+        raise InputError(
+            f"event= needs a response with two levels, and {response!r} has {len(levels)}; "
+            "leave it out."
+        )
+    return table.select(**{response: [*(level for level in levels if level != chosen), chosen]})
+
+
+def stacked(table: Table, roles: Roles) -> Table:
+    """The table as strata, then exposure, then response. Parts not given go by position."""
+    free = [name for name in table.names if name not in roles.named]
+    response = roles.response if roles.response is not None else free.pop() if free else None
+    exposure = roles.exposure if roles.exposure is not None else free.pop() if free else None
+    if response is None or exposure is None:
+        raise InputError("Two variables are needed besides the strata; name fewer with strata=.")
+    if not roles.strata or not free:
+        return table.transpose(*(roles.strata or free), exposure, response)
+    if roles.exposure is None or roles.response is None:
+        others = [name for name in table.names if name not in roles.strata]
+        raise InputError(
+            f"Besides the strata there are {', '.join(others)}; choose two of them with "
+            "exposure= and response=."
+        )
+    kept = table.margin(*roles.strata, exposure, response)
+    return Table(kept, notes=[f"Summed over {', '.join(free)}."])
+
+
+def occupied(table: Table) -> Table:
+    """The table without empty levels, nor axes that are then left with one, and notes on both."""
+    notes = []
+    for name, levels in table.levels.items():
+        totals = table.margin(name).counts
+        if not totals.all():
+            empty = [f"{name}={x}" for x, total in zip(levels, totals, strict=True) if not total]
+            notes.append(f"Set aside levels with no cases: {listing(empty)}.")
+            kept = tuple(x for x, total in zip(levels, totals, strict=True) if total)
+            counts = table.counts.compress(totals > 0, axis=table.names.index(name))
+            table = Table(counts, table.levels | {name: kept}, notes=table.notes)
+    varying = [name for name, size in zip(table.names, table.shape, strict=True) if size > 1]
+    if len(table.names) > len(varying) > 1:
+        constant = [name for name in table.names if name not in varying]
+        notes.append(f"Set aside variables with one level: {listing(constant)}.")
+        table = table.margin(*varying)
+    return Table(table, notes=notes)

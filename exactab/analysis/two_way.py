@@ -1,0 +1,92 @@
+"""The analysis of a table with one axis or two."""
+
+from functools import partial
+
+import numpy as np
+
+from exactab.analysis.findings import Findings, Test, p_text
+from exactab.data.table import Table, shape_text
+from exactab.methods.fisher import fisher_exact
+from exactab.methods.independence import independence_test
+from exactab.methods.loglinear import loglinear_test
+from exactab.methods.trend import trend_test
+from exactab.results.text import number_text
+
+
+def chi_square_tests(test: Test) -> list[tuple[str, Test]]:
+    """The two usual large-sample versions of a test of a model."""
+    return [
+        ("Pearson", partial(test, statistic="pearson")),
+        ("likelihood ratio", partial(test, statistic="deviance")),
+    ]
+
+
+def one_way(table: Table, findings: Findings) -> str:
+    """Test that the levels are equally likely. Like each analysis, it returns its title."""
+    (name,) = table.names
+    test = partial(loglinear_test, table, [])
+    result = findings.add(
+        findings.run(test), chi_square_tests(test), title="Test of equal probabilities", term=name
+    )
+    verdict = "show" if findings.significant(result) else "do not show"
+    findings.say(
+        f"the data {verdict} that the levels of {name} differ in frequency ({p_text(result)})"
+    )
+    return f"Frequencies of {name}"
+
+
+def two_way(table: Table, findings: Findings) -> str:
+    """Fisher's test; the odds ratio of a 2x2 table, and a trend where levels are numbers."""
+    row, column = table.names
+    test = partial(independence_test, table)
+    beside = chi_square_tests(test)
+    if table.shape == (2, 2):
+        beside.insert(1, ("Yates", partial(test, correction=True)))
+    result = findings.add(findings.run(partial(fisher_exact, table)), beside, term=row)
+    if min(np.count_nonzero(table.counts.sum(axis)) for axis in (0, 1)) < 2:
+        findings.say(f"the data hold no information: {row} or {column} takes only one value")
+    elif table.shape == (2, 2):
+        findings.say(findings.effect(result, table))
+    elif findings.significant(result):
+        findings.say(f"the data show an association of {row} with {column} ({p_text(result)})")
+        findings.say(_largest_departure(table))
+    else:
+        findings.say(
+            f"the data do not show an association of {row} with {column} ({p_text(result)})"
+        )
+    _trend(table, findings)
+    return f"{row} by {column}: a {shape_text(table.shape)} table"
+
+
+def _largest_departure(table: Table) -> str:
+    """The cell with the largest adjusted residual."""
+    counts = table.counts.astype(float)
+    rows, columns = (counts.sum(axis, keepdims=True) / counts.sum() for axis in (1, 0))
+    expected = counts.sum() * rows * columns
+    spread = np.sqrt(expected * np.maximum((1 - rows) * (1 - columns), 1e-300))
+    cell = np.unravel_index(np.argmax(abs(counts - expected) / spread), counts.shape)
+    pairs = zip(table.levels.items(), cell, strict=True)
+    where = ", ".join(f"{name}={levels[i]}" for (name, levels), i in pairs)
+    return (
+        f"the largest departure from independence is at {where}: {table.counts[cell]:,} observed "
+        f"against {number_text(float(expected[cell]), 3)} expected"
+    )
+
+
+def _trend(table: Table, findings: Findings) -> None:
+    if min(table.shape) != 2 or max(table.shape) < 3:
+        return
+    table = table if table.shape[0] == 2 else table.transpose()
+    (outcome, outcomes), (name, levels) = table.levels.items()
+    # Unlabelled levels are numbered from 0, and that says nothing of an order.
+    unlabelled = outcomes == (0, 1) and {outcome, name} == {"A", "B"}
+    if unlabelled or not all(isinstance(level, int | float) for level in levels):
+        return
+    test = partial(trend_test, table, levels)
+    result = findings.add(findings.run(test), [("normal", test)], term=name)
+    if findings.significant(result) and result.log_estimate:
+        way = "rise" if result.log_estimate > 0 else "fall"
+        verdict = f"the odds of {outcome}={outcomes[1]} {way} with it"
+    else:
+        verdict = f"the data {'show a' if findings.significant(result) else 'show no'} trend"
+    findings.say(f"if the values of {name} are taken as scores, {verdict} ({p_text(result)})")

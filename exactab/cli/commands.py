@@ -1,0 +1,227 @@
+"""The commands that analyse data. Each imports the statistics only when it runs."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import exactab
+from exactab.cli.effort import Effort, progress
+from exactab.cli.groups import names, stated
+from exactab.cli.inputs import File, Input
+from exactab.cli.outputs import Output
+from exactab.cli.questions import (
+    Alpha,
+    Conventions,
+    Event,
+    Level,
+    Particulars,
+    Parts,
+    Seed,
+    Strata,
+    check_arguments,
+)
+from exactab.errors import InputError
+
+if TYPE_CHECKING:
+    from exactab.data.table import Table
+
+Term = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="TERM", help="A term to test; a,b tests two jointly.", rich_help_panel="Test"
+    ),
+]
+
+
+def analyze(
+    *,
+    file: File = None,
+    data: Input,
+    parts: Parts,
+    split: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="Factors to split on first.", rich_help_panel="Variables"),
+    ] = None,
+    alpha: Alpha = None,
+    seed: Seed = None,
+    effort: Effort,
+    out: Output,
+) -> None:
+    """Run the tests that suit a table, and say what they show."""
+    from exactab.data.datasets import _example
+
+    form = out.checked_format(file)
+    with progress():
+        table = data.read(file, parts.columns)
+        response = _example(data.example).response if data.example else None
+        if parts.response is None and response in table.names and response not in parts.columns:
+            parts = replace(parts, response=response)
+        options = stated(split=names(split), alpha=alpha, rng=seed) | effort.arguments()
+        text = exactab.report(exactab.analyze(table, **parts.arguments(), **options), format=form)
+    out.write(text)
+
+
+def logistic(
+    *,
+    file: File = None,
+    formula: Annotated[
+        str | None, typer.Argument(metavar="FORMULA", help='As in "y ~ a + b".')
+    ] = None,
+    data: Input,
+    event: Event = None,
+    strata: Strata = None,
+    term: Term = None,
+    confidence_level: Level = None,
+    conventions: Conventions,
+    effort: Effort,
+    out: Output,
+) -> None:
+    """Fit an exact logistic regression. The formula is evaluated as Python code."""
+    if formula is None:
+        file, formula = None, file
+    if formula is None or "~" not in formula:
+        raise InputError('Give a formula after the file, as in: exactab logistic FILE "y ~ a + b".')
+    form = out.checked_format(file)
+    with progress():
+        frame, trials, notes = data.read_for_model(file, formula, names(strata))
+        model = exactab.Logistic.from_formula(
+            formula, frame, trials, names(strata) or None, event=event
+        )
+        terms = [_joint(text) for text in term or ()] or None
+        options = conventions.arguments() | effort.arguments()
+        if {"alternative", "odds_ratio"} & set(options):
+            results = tuple(model.test(each, **options) for each in terms or model.terms)
+            analysis = _gathered("Exact logistic regression", results, None, confidence_level)
+        else:
+            analysis = model.summary(terms, **stated(confidence_level=confidence_level), **options)
+        text = exactab.report(replace(analysis, notes=(*notes, *analysis.notes)), format=form)
+    out.write(text)
+
+
+def run_test(
+    *,
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A test from `exactab tests`.")],
+    file: File = None,
+    data: Input,
+    parts: Parts,
+    conventions: Conventions,
+    particulars: Particulars,
+    confidence_level: Level = None,
+    effort: Effort,
+    out: Output,
+) -> None:
+    """Run one named test."""
+    from exactab.analysis.named import full_name
+    from exactab.results.analysis import Analysis
+    from exactab.results.result import Result
+
+    name, form = full_name(name), out.checked_format(file)
+    options = conventions.arguments() | effort.arguments()
+    if name == "interactions":
+        options |= stated(confidence_level=confidence_level)
+    with progress():
+        table = parts.laid_out(data.read(file, parts.columns))
+        outcome = _named(name, table, particulars, options)
+        if isinstance(outcome, Result):
+            outcome = _gathered(outcome.title, (outcome,), table, confidence_level)
+        elif isinstance(outcome, Analysis) and confidence_level:
+            outcome = replace(outcome, confidence_level=_level(confidence_level))
+        text = exactab.report(outcome, format=form)
+    out.write(text)
+
+
+def explain(
+    *,
+    file: File = None,
+    test: Annotated[
+        str | None,
+        typer.Option(
+            "--test", metavar="NAME", help="By default the exact test that suits the table."
+        ),
+    ] = None,
+    term: Annotated[
+        str | None, typer.Option(metavar="A:B", help="A term of Zelen's 2^n model instead.")
+    ] = None,
+    data: Input,
+    parts: Parts,
+    conventions: Conventions,
+    particulars: Particulars,
+    effort: Effort,
+    out: Output,
+) -> None:
+    """Derive a test step by step on your own numbers, as text, markdown or latex."""
+    from exactab.analysis.named import usual_test
+
+    form = out.checked_format(file, ("text", "markdown", "latex"))
+    options = conventions.arguments() | effort.arguments()
+    with progress():
+        table = parts.laid_out(data.read(file, parts.columns))
+        if term is None:
+            result = _named(test or usual_test(table.shape), table, particulars, options)
+        elif test or particulars != Particulars():
+            raise InputError("--term takes neither --test nor a named test's options; give one.")
+        else:
+            result = exactab.Factorial(table).test(term, **options)
+        text = exactab.report(exactab.explain(result), format=form)
+    out.write(text)
+
+
+def list_examples() -> None:
+    """List the bundled data, with their sources."""
+    from exactab.data import datasets
+    from exactab.data.table import shape_text
+
+    entries = [
+        f"{name} ({shape_text(datasets.load(name).shape)})\n  {each.about}.\n  {each.citation}."
+        for name, each in datasets._EXAMPLES.items()
+    ]
+    Output().write("\n".join(entries))
+
+
+def list_tests() -> None:
+    """List the tests that `exactab test` runs."""
+    from exactab.analysis.named import TESTS, named_test
+
+    summaries = {name: (named_test(name).__doc__ or "").split("\n")[0] for name in TESTS}
+    Output().write("\n".join(f"{name}\n  {summary}" for name, summary in summaries.items()))
+
+
+def _named(name: str, table: "Table", particulars: Particulars, options: dict[str, Any]) -> Any:
+    from exactab.analysis.named import named_test
+
+    function, arguments = named_test(name), options | particulars.arguments()
+    check_arguments(function, arguments, bool(particulars.groups))
+    return function(table, *particulars.groups, **arguments)
+
+
+def _gathered(
+    title: str, results: tuple[Any, ...], table: "Table | None", level: str | None
+) -> Any:
+    from exactab.results.analysis import Analysis
+
+    if level and not any(result.precise.estimator for result in results):
+        raise InputError(
+            "--confidence-level does not apply to a test with no interval; leave it out."
+        )
+    return Analysis(
+        title=title,
+        results=results,
+        notes=table.notes if table else (),
+        table=table,
+        confidence_level=_level(level or "0.95"),
+    )
+
+
+def _level(text: str) -> Any:
+    from exactab.results.interval import probability
+
+    return probability(text, "confidence_level")
+
+
+def _joint(text: str) -> str | list[str]:
+    """One term, or several to test jointly. A comma inside brackets belongs to its term."""
+    import re
+
+    terms = [term.strip() for term in re.split(r",(?![^(\[]*[)\]])", text)]
+    return terms if len(terms) > 1 else terms[0]

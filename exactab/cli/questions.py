@@ -1,0 +1,156 @@
+"""The options that say what is asked of a table: its variables' parts, and a test's conventions."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from exactab.cli.groups import names, stated
+from exactab.errors import InputError
+
+if TYPE_CHECKING:
+    from exactab.data.table import Table
+
+
+def _part(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Variables")
+
+
+def _test(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Test")
+
+
+Alpha = Annotated[str | None, _test("LEVEL", "The significance level; 0.05 by default.")]
+Level = Annotated[str | None, _test("LEVEL", "Of the intervals; 0.95 by default.")]
+Seed = Annotated[int | None, _test("N", "The seed for Monte Carlo sampling.")]
+Event = Annotated[str | None, _part("LEVEL", "The response's event; by default its second level.")]
+Strata = Annotated[list[str] | None, _part("A,B", "The variables to stratify by.")]
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Which variable plays which part."""
+
+    response: Annotated[str | None, _part("NAME", "The outcome; by default the last.")] = None
+    event: Event = None
+    exposure: Annotated[str | None, _part("NAME", "The variable whose effect is wanted.")] = None
+    strata: Strata = None
+
+    @property
+    def columns(self) -> list[str | None]:
+        """The variables named."""
+        return [*names(self.strata), self.exposure, self.response]
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments of `analyze` for the options that were given."""
+        return stated(**vars(self) | {"strata": names(self.strata)})
+
+    def laid_out(self, table: "Table") -> "Table":
+        """The table as the named tests take it: strata, exposure, then response."""
+        from exactab.analysis.roles import roles_of, stacked, with_event
+
+        roles = roles_of(table, self.response, self.exposure, names(self.strata))
+        table = with_event(table, roles, self.event)
+        return stacked(table, roles) if roles.named else table
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """How a one-parameter exact test finds its p-value."""
+
+    alternative: Annotated[str | None, _test("SIDE", "two-sided, less or greater.")] = None
+    two_sided: Annotated[str | None, _test("RULE", "probability, central, blaker or score.")] = None
+    midp: Annotated[
+        bool, typer.Option("--midp", help="Halve the ties.", rich_help_panel="Test")
+    ] = False
+    odds_ratio: Annotated[str | None, _test("RATIO", "The null value; 1 by default.")] = None
+    arithmetic: Annotated[str | None, _test("KIND", "auto, exact or float.")] = None
+
+    def arguments(self) -> dict[str, Any]:
+        """The library's arguments for the options that were given."""
+        return stated(**vars(self) | {"midp": self.midp or None})
+
+
+@dataclass(frozen=True)
+class Particulars:
+    """The options that only some named tests take."""
+
+    statistic: Annotated[str | None, _test("NAME", "pearson, deviance or probability.")] = None
+    estimator: Annotated[str | None, _test("NAME", "conditional, mantel-haenszel, woolf, mle.")] = (
+        None
+    )
+    correction: Annotated[
+        bool,
+        typer.Option("--correction", help="Apply the test's correction.", rich_help_panel="Test"),
+    ] = False
+    scores: Annotated[str | None, _test("0,1,2", "The scores of a trend.")] = None
+    group: Annotated[
+        list[str] | None, _test("A,B", "A group to test for independence; repeatable.")
+    ] = None
+    given: Annotated[list[str] | None, _test("A,B", "The variables to condition on.")] = None
+    margins: Annotated[list[str] | None, _test("A:B,B:C", "A log-linear model.")] = None
+    terms: Annotated[list[str] | None, _test("A:B,A:B:C", "The interactions to test.")] = None
+    within: Annotated[list[str] | None, _test("TERMS", "The wider margins or terms.")] = None
+    alpha: Alpha = None
+    samples: Annotated[int | None, _test("N", "The number of Monte Carlo samples.")] = None
+    seed: Seed = None
+    option: Annotated[list[str] | None, _test("NAME=VALUE", "Any other argument; repeatable.")] = (
+        None
+    )
+
+    def arguments(self) -> dict[str, Any]:
+        """The library's keyword arguments for the options that were given."""
+        within: list[Any] = names(self.within)
+        return stated(
+            statistic=self.statistic,
+            estimator=self.estimator,
+            correction=self.correction or None,
+            scores=names(self.scores),
+            given=names(self.given),
+            margins=[margin.split(":") for margin in names(self.margins)],
+            terms=names(self.terms),
+            within=[margin.split(":") for margin in within] if self.margins else within,
+            alpha=self.alpha,
+            samples=self.samples,
+            rng=self.seed,
+        ) | dict(map(_named_value, self.option or ()))
+
+    @property
+    def groups(self) -> list[list[str]]:
+        """The positional arguments of `independence_test`."""
+        return [names(group) for group in self.group or ()]
+
+
+def check_arguments(test: Callable[..., Any], arguments: dict[str, Any], groups: bool) -> None:
+    """Refuse an option that a test does not take, and ask for one that it needs."""
+    _, *parameters = inspect.signature(test).parameters.values()
+    taken = {each.name: each for each in parameters if each.kind is not each.VAR_POSITIONAL}
+    extra = [name for name in arguments if name not in taken]
+    if groups and len(taken) == len(parameters):
+        extra.append("group")
+    if extra:
+        raise InputError(f"{_flag(extra[0])} does not apply to {test.__name__}; leave it out.")
+    for name, each in taken.items():
+        if each.default is each.empty and name not in arguments:
+            raise InputError(f"{test.__name__} needs {_flag(name)}; see `exactab test --help`.")
+
+
+def _flag(name: str) -> str:
+    special = {"rng": "--seed", "budget": "--memory or --seconds"}
+    return special.get(name, f"--{name.replace('_', '-')}")
+
+
+def _named_value(text: str) -> tuple[str, Any]:
+    """NAME=VALUE, the value read as a Python literal if it is one."""
+    import ast
+
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"Give --option as NAME=VALUE, such as tarone=True; got {text!r}.")
+    name = name.strip().replace("-", "_")
+    try:
+        return name, ast.literal_eval({"true": "True", "false": "False"}.get(value, value))
+    except (ValueError, SyntaxError):
+        return name, value

@@ -1,0 +1,47 @@
+"""`report`: results as text, data or a page to hand on."""
+
+import json
+
+from exactab.errors import InputError, one_of
+from exactab.methods.interaction_rows import Interactions
+from exactab.present.spreadsheet import analysis_csv, interactions_csv
+from exactab.present.summary import analysis_document, interactions_document
+from exactab.present.writers import WRITERS
+from exactab.results.analysis import Analysis
+from exactab.results.result import Result, heading
+
+FORMATS = ("text", "json", "csv", "markdown", "latex", "html")
+
+
+def report(analysis: Analysis | Result | Interactions, format: str = "html") -> str:
+    """Write an analysis, one result, or estimated interactions as a string.
+
+    "text", "markdown", "latex" and "html" begin with the table as read, set each exact p-value
+    over its approximations, and end with the conclusion and notes. "html" is one page with its
+    pictures inside it, and "latex" a whole document. "json" is `analysis.to_dict()`, and "csv"
+    has a row for each result. Labels stay text in all of them.
+
+    >>> import exactab as xt
+    >>> print(report(xt.goodman_test([[[5, 1], [1, 6]], [[3, 4], [2, 3]]]), "markdown"))
+    # Goodman's test: A:B:C
+    ...
+    | &emsp;A:B:C | X² = 0.3911 | 1 | 0.5317 | asymptotic |
+    ...
+    """
+    one_of("format", format, FORMATS)
+    if isinstance(analysis, Result):
+        analysis = Analysis(title=heading(analysis), results=(analysis,), table=analysis.table)
+    if not isinstance(analysis, Analysis | Interactions):
+        raise InputError(
+            "report takes an analysis, a test's result, interactions or a derivation; got "
+            f"{type(analysis).__name__}. For a table, pass analyze(table)."
+        )
+    if format == "json":
+        return json.dumps(analysis.to_dict(), indent=2, allow_nan=False) + "\n"
+    if isinstance(analysis, Interactions):
+        if format == "csv":
+            return interactions_csv(analysis)
+        return WRITERS[format](interactions_document(analysis))
+    if format == "csv":
+        return analysis_csv(analysis)
+    return WRITERS[format](analysis_document(analysis))

@@ -10,13 +10,13 @@ from collections.abc import Callable, Sequence
 import gmpy2
 import numpy as np
 
-from exactab.engine.budget import Meter, report_progress
+from exactab.engine.budget import Meter
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING, Wide
 from exactab.engine.inference.rules import Array
 from exactab.engine.linear.network import Network
 from exactab.engine.linear.problem import TARGET, Block, Factor
 from exactab.engine.linear.schedule import JOIN_CHUNK, Schedule, Step, factor_bits
-from exactab.engine.linear.sweep import JOIN_BATCH, Weights, advance, folded, joined
+from exactab.engine.linear.sweep import JOIN_BATCH, Terms, Weights, folded, joined, sweep
 from exactab.numeric.logistic import rough_logistic_fit
 from exactab.numeric.precision import binary_precision
 
@@ -100,21 +100,16 @@ def _sweep(
     """The scores from the block's origin, the weight of each, and their relative error."""
     meter.spend(schedule.work, schedule.memory)
 
-    def sweep(route: Sequence[Step], done: int) -> Weights:
-        margin = max((step.width for step in route), default=1)
-        weights = Weights.start(margin)
-        for index, step in enumerate(route):
-            report_progress("Weighing", (done + index) / len(tables))
-            meter.spend(0)
-            weights = advance(weights, step, tables[step.position][None], 1, margin, finish)
-        return weights
+    def weighed(route: Sequence[Step], stage: str) -> Weights:
+        terms = [Terms(tables[step.position][None], 1, finish) for step in route]
+        return sweep(route, lambda index, _: terms[index], meter, stage)
 
-    ours = sweep(schedule.forward, 0)
+    ours = weighed(schedule.forward, "Weighing from one end")
     roundings = sum(len(table) + 2 for table in tables)
     if (ends := schedule.network.end_scores) is not None:
         order = np.argsort(ends)
         return ends[order], ours.values[order, 0, 0], roundings * ROUNDING
-    theirs = sweep(schedule.backward, len(schedule.forward))
+    theirs = weighed(schedule.backward, "Weighing from the other end")
     least, partial_sums = joined(ours, theirs, lambda values: values, float)
     blocks = [folded(sums)[:, 0] for sums in partial_sums]
     roundings += min(JOIN_CHUNK + JOIN_BATCH, 2 * len(ours.values)) + len(blocks)

@@ -23,8 +23,8 @@ Integers: TypeAlias = NDArray[Any]
 _INT64_ROOM = 2**62
 _NODES_WORTH_TRIMMING = 4000
 _CONSTRAINTS_AHEAD = 12
-_WORK_PER_NODE = 60
-_WORK_PER_SUM = 8
+_WORK_PER_NODE = 100
+_WORK_PER_SUM = 12
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from typing import Any
 import gmpy2
 import numpy as np
 
-from exactab.engine.budget import Meter, report_progress
+from exactab.engine.budget import Meter
 from exactab.engine.linear.frontier import Integers
 from exactab.engine.linear.line import without_content
 from exactab.engine.linear.network import Network
 from exactab.engine.linear.problem import Factor
 from exactab.engine.linear.schedule import Schedule, Step, factor_bits
-from exactab.engine.linear.sweep import Floats, Weights, advance, folded, joined
+from exactab.engine.linear.sweep import Floats, Terms, Weights, folded, joined, sweep
 from exactab.engine.polynomials import Polynomial
 from exactab.numeric.convert import Mpz
 
@@ -40,38 +40,44 @@ def limb_bits(network: Network) -> int:
 def exact_weights(schedule: Schedule, proportional: bool, meter: Meter) -> Polynomial:
     """The total weight of the paths with each score."""
     network = schedule.network
-    bits, steps = limb_bits(network), len(network.layers)
+    bits = limb_bits(network)
     meter.spend(schedule.work, schedule.memory)
 
-    def sweep(route: Sequence[Step], done: int) -> Weights:
-        margin = max((step.width for step in route), default=1)
-        weights, bound, peak = Weights.start(margin), 1, 1
-        terms = [_terms(step.layer.factor, proportional) for step in route]
-        tables = [_in_limbs(each, bits) for each in terms]
-        growths = [int(table.sum()) for table in tables] + [_EXACT // (2**bits + 2)]
-        for index, step in enumerate(route):
-            report_progress("Counting", (done + index) / steps)
-            meter.spend(0)
-            limbs = weights.values.shape[2]
-            if bound * sum(terms[index]) >> bits * limbs:
-                bound = min(bound, _largest(weights.values, bits, peak))
-            bound *= int(sum(terms[index]))
-            peak, passes = peak * growths[index], 0
-            while peak * growths[index + 1] > _EXACT:
-                peak, passes = 2**bits + (peak >> bits), passes + 1
-            limbs = max(limbs, -(-bound.bit_length() // bits))
-            carry = partial(_carry, bits=bits, passes=passes)
-            weights = advance(weights, step, tables[index], limbs, margin, carry)
-        return weights
+    def counted(route: Sequence[Step], stage: str) -> Weights:
+        return sweep(route, _Limbs(route, bits, proportional).terms, meter, stage)
 
-    ours = sweep(schedule.forward, 0)
+    ours = counted(schedule.forward, "Counting from one end")
     if network.end_scores is not None:
         scores = network.end_scores.tolist()
         totals = _integers(ours.values[:, 0].astype(np.int64), bits)
     else:
-        scores, totals = _join(ours, sweep(schedule.backward, len(schedule.forward)), bits, meter)
+        theirs = counted(schedule.backward, "Counting from the other end")
+        scores, totals = _join(ours, theirs, bits, meter)
     origin = network.block.origin
     return {origin + s: gmpy2.mpz(w) for s, w in sorted(zip(scores, totals, strict=True)) if w}
+
+
+class _Limbs:
+    """Follows bounds on the numbers and on their limbs, to add limbs and carry only when due."""
+
+    def __init__(self, route: Sequence[Step], bits: int, proportional: bool) -> None:
+        terms = [_terms(step.layer.factor, proportional) for step in route]
+        self.bits, self.sums = bits, [int(sum(each)) for each in terms]
+        self.tables = [_in_limbs(each, bits) for each in terms]
+        # The last entry makes the final carry leave short limbs for the join.
+        self.growths = [*(int(table.sum()) for table in self.tables), _EXACT // (2**bits + 2)]
+        self.bound = self.peak = 1
+
+    def terms(self, index: int, values: Floats) -> Terms:
+        bits, limbs = self.bits, values.shape[2]
+        if self.bound * self.sums[index] >> bits * limbs:
+            self.bound = min(self.bound, _largest(values, bits, self.peak))
+        self.bound *= self.sums[index]
+        self.peak, passes = self.peak * self.growths[index], 0
+        while self.peak * self.growths[index + 1] > _EXACT:
+            self.peak, passes = 2**bits + (self.peak >> bits), passes + 1
+        limbs = max(limbs, -(-self.bound.bit_length() // bits))
+        return Terms(self.tables[index], limbs, partial(_carry, bits=bits, passes=passes))
 
 
 def _terms(factor: Factor, proportional: bool) -> list[Mpz]:

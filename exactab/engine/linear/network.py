@@ -39,7 +39,7 @@ class Network:
 
 def build_network(block: Block, meter: Meter) -> Network | None:
     """The block's live nodes and arcs, or None if no outcome meets its constraints."""
-    order, log_widths = narrowest_order(block)
+    order, log_widths = narrowest_order(block, meter)
     block = block.reordered(order)
     factors, constraints = block.factors, _shortest(block.constraints)
     count = len(factors)

@@ -11,19 +11,20 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from exactab.engine.budget import Meter
 from exactab.engine.linear.problem import Block
 
 _MOST_CONSTRAINTS_SEARCHED = 24
 _LARGEST_COVARIATE = 1e6
-_WORK_PER_NODE = 25
-"""What a node of the estimate costs, in units of work; it overcounts the live nodes."""
+_WORK_PER_NODE = 800
+"""What a node of the estimate costs, in units of work, from finding it to weighing it."""
 _SCORES_PER_NODE = 12
 """Finding a node costs about as much as carrying this many coefficients through it."""
-_SHARE_FOR_SEARCH = 0.04
-_MOST_SEARCH_WORK = 1.5e9
+_SHARE_FOR_SEARCH = 0.08
+_MOST_SEARCH_WORK = 1e9
 
 
-def narrowest_order(block: Block) -> tuple[list[int], NDArray[np.float64] | None]:
+def narrowest_order(block: Block, meter: Meter) -> tuple[list[int], NDArray[np.float64] | None]:
     """An order for the block's factors, and the estimated log width after each if there is one."""
     count = len(block.factors)
     columns = [[vector.get(i, 0) for i in range(count)] for vector in block.covariates]
@@ -32,7 +33,9 @@ def narrowest_order(block: Block) -> tuple[list[int], NDArray[np.float64] | None
         return sorted(range(count), key=lambda i: [not column[i] for column in columns]), None
     columns.append([factor.score for factor in block.factors])
     search = _Search(columns, [factor.span for factor in block.factors])
+    search.most = min(_MOST_SEARCH_WORK, _SHARE_FOR_SEARCH * (meter.work_limit - meter.work))
     order = search.best()
+    meter.spend(search.spent)
     return order.tolist(), search.log_widths(order)[0]
 
 
@@ -43,13 +46,13 @@ class _Search:
             [x / scale for x in column] for column, scale in zip(columns, scales, strict=True)
         ]
         self.design = np.array(scaled).T
-        reach = np.array([min(span, 1000) * (min(span, 1000) + 6.0) for span in spans])
+        reach = np.array([min(span, 1000) * (min(span, 1000) + 20.0) for span in spans])
         self.scatters = np.einsum("i,ij,ik->ijk", reach, self.design, self.design)
         # The identity, and a little more to keep every sum positive definite despite rounding.
         self.floor = np.diag(1 + 1e-10 * self.scatters.sum(axis=0).diagonal())
         self.choices = np.log1p(np.array(spans, dtype=float))
         self.random = np.random.default_rng(0)
-        self.spent = 0.0
+        self.spent, self.most = 0.0, _MOST_SEARCH_WORK
 
     def log_widths(self, order: NDArray[np.intp]) -> tuple[NDArray[np.float64], ...]:
         """After each factor: the log nodes, and the log spread of the score on either side."""
@@ -69,7 +72,7 @@ class _Search:
 
     def cost(self, order: NDArray[np.intp]) -> float:
         """The log of the estimated work, with the two sweeps meeting at the best cut."""
-        self.spent += 40_000 + 25 * self.scatters.size
+        self.spent += 50_000 + 35 * self.scatters.size
         nodes, left, right = self.log_widths(order)
         peak = nodes.max()
         forward, backward = (
@@ -81,7 +84,7 @@ class _Search:
 
     def worthwhile(self, cost: float, share: float) -> bool:
         work = _WORK_PER_NODE * math.exp(min(cost, 100))
-        return self.spent < share * min(_SHARE_FOR_SEARCH * work, _MOST_SEARCH_WORK)
+        return self.spent < share * min(_SHARE_FOR_SEARCH * work, self.most)
 
     def best(self) -> NDArray[np.intp]:
         """Search among sortings by the covariates, then move and reverse stretches of the best."""

@@ -20,12 +20,12 @@ from exactab.engine.linear.problem import Factor
 JOIN_CHUNK = 4096
 
 # Units of work.
-_PER_NODE = 40
-_PER_WORD = 2.0
+_PER_NODE = 80
+_PER_WORD = 3.5
 _PER_PRODUCT = 0.06
 _PER_ARC = 3
 _PER_JOINED_WORD = 2.5
-_PER_LAYER = 100_000
+_PER_LAYER = 250_000
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ class _Sweep:
     memory: list[float] = field(default_factory=lambda: [0.0])
     words: list[float] = field(default_factory=lambda: [1.0])
     nodes: list[int] = field(default_factory=lambda: [1])
+    buffers: list[float] = field(default_factory=lambda: [0.0, 0.0])
     bits: float = 1.0
 
     def extend(self) -> None:
@@ -69,8 +70,10 @@ class _Sweep:
         self.work.append(
             self.work[-1] + _PER_LAYER + both * _PER_NODE / 2 + max(digits, 1) * passes
         )
-        held = 8.0 * (nodes * words + self.nodes[-1] * self.words[-1] + 4 * fan * words)
-        self.memory.append(max(self.memory[-1], held))
+        # Two buffers take turns, and each keeps the pages of the largest layer it has held.
+        turn = len(self.steps) % 2
+        self.buffers[turn] = max(self.buffers[turn], 8.0 * nodes * words)
+        self.memory.append(max(self.memory[-1], sum(self.buffers) + 64.0 * fan * words + 50 * both))
         self.steps.append(step)
         self.words.append(words)
         self.nodes.append(nodes)
@@ -110,8 +113,9 @@ def plan(network: Network, limb_bits: int | None, meter: Meter) -> Schedule:
         ours, theirs = forward.words[cut], backward.words[other]
         chunks = nodes / JOIN_CHUNK + min(nodes, math.sqrt(ours) + math.sqrt(theirs))
         join = ours * theirs * halves * (nodes * _PER_PRODUCT + (chunks + 8) * _PER_JOINED_WORD)
-        joining = 8 * nodes * (ours + theirs) + 80 * ours * theirs * halves
-        peak = max(forward.memory[cut], 8 * nodes * ours + backward.memory[other], joining)
+        kept = [min(forward.memory[cut] / 2, 40 * nodes * ours), 8 * nodes * theirs]
+        joining = sum(kept) + 80 * ours * theirs * halves
+        peak = max(forward.memory[cut], kept[0] + backward.memory[other], joining)
         return sweeps + join, 1.6 * network.nbytes + peak
 
     def rank(cut: int) -> tuple[bool, float]:

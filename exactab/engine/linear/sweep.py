@@ -6,14 +6,15 @@ short limbs involve no rounding, in whatever order they are summed.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from threading import Lock
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from exactab.engine.budget import Meter, report_progress
 from exactab.engine.linear.frontier import Integers
 from exactab.engine.linear.schedule import JOIN_CHUNK, Step
 from exactab.engine.parallel import in_parallel
@@ -24,24 +25,32 @@ JOIN_BATCH = 1000
 """This many sums below 2^53 fit an int64."""
 
 _CHUNK_WORDS = 2**16
+_ROOM_TO_GROW = 2
+"""Pages that are never written cost no memory."""
+_OVERSIZE = 5
 
 
 class Weights:
-    """A weight for each node of a cut, with a margin of zeros for windows that overhang."""
+    """A weight for each node of a cut, with a margin of zeros for windows that overhang.
 
-    def __init__(self, offsets: Integers, width: int, limbs: int, margin: int) -> None:
+    Fresh memory costs more than the arithmetic done in it, so two buffers take turns.
+    """
+
+    def __init__(
+        self, offsets: Integers, width: int, limbs: int, margin: int, before: "Weights | None"
+    ) -> None:
         size, self.margin = len(offsets) * width * limbs, margin * limbs
-        self.buffer = np.empty(size + 2 * self.margin)
-        self.buffer[: self.margin] = self.buffer[self.margin + size :] = 0
+        needed = size + 2 * self.margin
+        self.buffer: Floats = np.empty(0)
+        self._spare: Floats = np.empty(0)
+        if before is not None:
+            self.buffer, self._spare, before._spare = before._spare, before.buffer, self._spare
+        if not needed <= len(self.buffer) <= _OVERSIZE * needed + _CHUNK_WORDS:
+            self.buffer = np.empty(0)
+            self.buffer = np.empty(_ROOM_TO_GROW * needed)
+        self.buffer[: self.margin] = self.buffer[self.margin + size : needed] = 0
         self.values = self.buffer[self.margin : self.margin + size].reshape(-1, width, limbs)
         self.offsets = offsets
-
-    @classmethod
-    def start(cls, margin: int) -> "Weights":
-        """The single node at an end of the network, with weight 1."""
-        weights = cls(np.zeros(1, dtype=np.int64), 1, 1, margin)
-        weights.values[:] = 1
-        return weights
 
     def reader(self, step: Step) -> Callable[[Integers], Floats]:
         """A function from places among a step's sources to their windows, lined up by run."""
@@ -63,22 +72,37 @@ class Weights:
         return read
 
 
-def advance(
-    weights: Weights,
-    step: Step,
-    terms: Floats,
-    limbs: int,
-    margin: int,
-    finish: Callable[[Floats], object],
-) -> Weights:
-    """The weights after a layer. `terms[d, y]` is limb d of the weight of y successes.
+class Terms(NamedTuple):
+    """What a layer multiplies by: `table[d, y]` is limb d of the weight of y successes.
 
-    `finish` adjusts each chunk of the result in place, while it is still in the cache.
+    The result has `limbs` limbs, and `finish` adjusts each chunk of it while that is in the cache.
     """
+
+    table: Floats
+    limbs: int
+    finish: Callable[[Floats], object]
+
+
+def sweep(
+    route: Sequence[Step], terms: Callable[[int, Floats], Terms], meter: Meter, stage: str
+) -> Weights:
+    """The weights at the end of a route. `terms` is given each step's index and its input."""
+    margin = max((step.width for step in route), default=1)
+    weights = Weights(np.zeros(1, dtype=np.int64), 1, 1, margin, None)
+    weights.values[:] = 1
+    for index, step in enumerate(route):
+        report_progress(stage, index / len(route))
+        weights = _advance(weights, step, terms(index, weights.values), margin, meter)
+    weights._spare = np.empty(0)
+    return weights
+
+
+def _advance(weights: Weights, step: Step, terms: Terms, margin: int, meter: Meter) -> Weights:
+    table, limbs, finish = terms
     layer, read = step.layer, weights.reader(step)
     had, span = weights.values.shape[2], layer.factor.span
-    result = Weights(step.offsets, step.width, limbs, margin)
-    padded = np.pad(terms, ((0, 0), (1, 1)))
+    result = Weights(step.offsets, step.width, limbs, margin, weights)
+    padded = np.pad(table, ((0, 0), (1, 1)))
     count, sources = len(layer.targets), len(layer.sources)
     height = max(
         1, min(min(max(8, span // 2), 64) * count // sources, max(16, min(span, 64)), count)
@@ -93,6 +117,7 @@ def advance(
     chunk = max(1, int(_CHUNK_WORDS // per_tile))
 
     def weigh(start: int) -> None:
+        meter.spend(0)
         part = slice(start, start + chunk)
         places = firsts[part, None] + np.arange(depths[part].max())
         gaps = slots[part, :, None] - source_slots.take(places, mode="clip")[:, None, :]

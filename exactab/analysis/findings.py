@@ -17,7 +17,7 @@ Test: TypeAlias = Callable[..., Result]
 """A named test with its table bound, waiting for the shared options."""
 
 _MOST_ATTEMPTS = 12
-_MOST_FALLBACKS = 4
+_MOST_FALLBACKS = 6
 _SPENT = (
     "To keep the whole analysis short, later tests use large-sample theory. "
     "Run one on its own for its exact p-value."
@@ -56,6 +56,11 @@ class Findings:
 
     def add(self, result: Result, beside: Iterable[tuple[str, Test]] = (), **labels: Any) -> Result:
         """Keep a result, with large-sample counterparts `beside` it where they can be had."""
+        if result.samples and result.precise.pvalue == Fraction(1, result.samples + 1):
+            self.notes.append(
+                f"A Monte Carlo p of {number_text(result.precise.pvalue, 3)} is the least that "
+                "sampling can give: no table drawn was as extreme as the data."
+            )
         others = []
         for title, test in beside:
             try:

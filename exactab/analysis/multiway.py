@@ -39,7 +39,7 @@ def associations(table: Table, findings: Findings) -> str:
         if order >= len(names):
             break
         result = _model(table, model, f"interactions of {words} or more", findings)
-        if result is None or not result.df:
+        if result is None:
             break
         verdict = "show an" if findings.significant(result) else "show no"
         findings.say(
@@ -71,7 +71,7 @@ def effects(table: Table, findings: Findings) -> str:
         if len(factors) > 2:
             _interacting_pairs(table, findings)
     else:
-        if result is not None and result.df:
+        if result is not None:
             findings.say(f"the data do not show that the factors interact ({p_text(result)})")
         _odds_ratios(table, findings)
     findings.notes.append(_UNADJUSTED)
@@ -92,7 +92,7 @@ def within_strata(table: Table, findings: Findings) -> str:
         findings.add(cmh_test(table, digits=findings.digits), term=row)
     model = [[*outer, row], [*outer, column], [row, column]]
     alike = _model(table, model, ":".join(table.names), findings)
-    if alike is not None and alike.df:
+    if alike is not None:
         verdict = "show" if findings.significant(alike) else "do not show"
         findings.say(f"the data {verdict} that the association differs with {by} ({p_text(alike)})")
     return f"{row} by {column}, within {by}: a {shape_text(table.shape)} table"
@@ -140,6 +140,9 @@ def _model(table: Table, model: Model, term: str, findings: Findings) -> Result 
         if findings.method == "exact":
             raise
         findings.notes.append(f"The table is too large for a test of {term} here.")
+        return None
+    if not result.df:
+        findings.notes.append(f"The data leave no degrees of freedom to test {term}.")
         return None
     return findings.add(result, chi_square_tests(test), title="Test of interaction", term=term)
 

@@ -92,7 +92,7 @@ def _say_strata(each: list[Result], table: Table, findings: Findings) -> None:
 def _two_step(table: Table, findings: Findings) -> None:
     steps = two_step_test(table, findings.alpha, digits=findings.digits)
     for result in steps.omnibus, steps.interaction, steps.association:
-        findings.add(result)
+        findings.add(result, title=f"Two-step test, {result.title.lower()}")
     verdict = "rejects" if steps.reject else "does not reject"
     first, second = (number_text(level, 3) for level in steps.levels)
     findings.say(

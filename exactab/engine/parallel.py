@@ -8,11 +8,12 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
-_FEWEST_TO_SHARE = 8
 
+def in_parallel(task: Callable[[Item], object], items: Sequence[Item], fewest: float = 8) -> None:
+    """Run `task` on every item, in two threads if there are at least `fewest`.
 
-def in_parallel(task: Callable[[Item], object], items: Sequence[Item], share: bool = True) -> None:
-    """Run `task` on every item. An error or Ctrl-C stops both threads after their current item."""
+    An error or Ctrl-C stops both threads after their current item.
+    """
     pending, stopped = iter(items), Event()
 
     def drain() -> None:
@@ -25,7 +26,7 @@ def in_parallel(task: Callable[[Item], object], items: Sequence[Item], share: bo
             stopped.set()
             raise
 
-    if not share or len(items) < _FEWEST_TO_SHARE or (os.cpu_count() or 1) < 2:
+    if len(items) < fewest or (os.cpu_count() or 1) < 2:
         drain()
         return
     with ThreadPoolExecutor(1) as pool:

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import gmpy2
 
 from exactab.engine.budget import Meter, report_progress
+from exactab.engine.parallel import in_parallel
 from exactab.numeric.convert import Mpz
 
 Polynomial: TypeAlias = dict[int, Mpz]
@@ -18,6 +19,7 @@ _WORK_PER_BIT = 0.26
 """The work of a long product is about this times n log2(n), for n bits in all."""
 _BYTES_PER_BIT = 1.0
 _WORK_PER_TERM = 250
+_BITS_FOR_TWO_THREADS = 2**21
 
 
 def product(factors: Iterable[Polynomial], meter: Meter) -> Polynomial:
@@ -60,14 +62,46 @@ def times(first: Polynomial, second: Polynomial, meter: Meter) -> Polynomial:
         return dict(sorted(terms.items()))
     bits = count * slot
     meter.spend(_product_work(bits) + count * _WORK_PER_TERM, bits * _BYTES_PER_BIT + 150 * count)
-    packed = _packed(first, step, slot)
-    packed *= packed if second is first else _packed(second, step, slot)
-    return {e: w for e, w in zip(exponents, gmpy2.unpack(packed, slot), strict=True) if w}
+    ours = _dense(first, step)
+    theirs = ours if second is first else _dense(second, step)
+    multiply = _packed_product if bits < _BITS_FOR_TWO_THREADS else _two_point_product
+    return {e: w for e, w in zip(exponents, multiply(ours, theirs, slot), strict=True) if w}
 
 
-def _packed(polynomial: Polynomial, step: int, slot: int) -> Mpz:
+def _dense(polynomial: Polynomial, step: int) -> list[Mpz]:
     exponents = range(next(iter(polynomial)), next(reversed(polynomial)) + 1, step)
-    return gmpy2.pack([polynomial.get(exponent, 0) for exponent in exponents], slot)
+    return [polynomial.get(exponent, 0) for exponent in exponents]
+
+
+def _packed_product(first: list[Mpz], second: list[Mpz], slot: int) -> list[Mpz]:
+    """Evaluate at 2^slot, multiply, and read the coefficients off as digits."""
+    packed = gmpy2.pack(first, slot)
+    packed *= packed if second is first else gmpy2.pack(second, slot)
+    return list(gmpy2.unpack(packed, slot))
+
+
+def _two_point_product(first: list[Mpz], second: list[Mpz], slot: int) -> list[Mpz]:
+    """Evaluate at ±2^(slot/2) instead: two products of half the length, one on each thread.
+
+    Their sum holds the even coefficients and their difference the odd ones.
+    """
+    half, values = (slot + 1) // 2, {}
+    (a, b), (c, d) = (
+        (gmpy2.pack(each[::2], 2 * half), gmpy2.pack(each[1::2], 2 * half) << half)
+        for each in (first, second)
+    )
+
+    def evaluate(sign: int) -> None:
+        with gmpy2.context(allow_release_gil=True):
+            value = a + sign * b
+            values[sign] = value * (value if second is first else c + sign * d)
+
+    in_parallel(evaluate, (1, -1), fewest=2)
+    coefficients = [gmpy2.mpz(0)] * (len(first) + len(second) - 1)
+    for parity, sign in enumerate((1, -1)):
+        digits = gmpy2.unpack((values[1] + sign * values[-1]) >> (1 + parity * half), 2 * half)
+        coefficients[parity : parity + 2 * len(digits) : 2] = digits
+    return coefficients
 
 
 def _power(base: Polynomial, exponent: int, meter: Meter) -> Polynomial:

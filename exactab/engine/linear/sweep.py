@@ -165,7 +165,7 @@ def joined(
                 sums[offsets[nodes[0]] - least :][: left[0]] += products
 
         # Rounded sums are added in one order, so that a result repeats to the last bit.
-        in_parallel(add, batch, share=kind is not float)
+        in_parallel(add, batch, fewest=math.inf if kind is float else 8)
         return sums
 
     batches = range(0, len(chunks), JOIN_BATCH)

@@ -21,7 +21,7 @@ from exactab.methods.fit import (
     small_expected_notes,
 )
 from exactab.methods.large_sample import HALF, ZERO
-from exactab.methods.referral import Ordering, checked_plan, chi_square, referred, switched_on
+from exactab.methods.referral import Statistic, checked_plan, chi_square, referred, switched_on
 from exactab.numeric.convert import Number, exact_value, fraction, published, to_mpf
 from exactab.numeric.precision import context
 from exactab.numeric.roots import increasing_root
@@ -141,7 +141,7 @@ def bartlett_test(
         working=equation,
     )
     null = partial(fit, data.counts, no_interaction_margins(len(data.shape)), plan.digits, budget)
-    ordering: Ordering = distance if correction else "pearson"
+    ordering: Statistic = distance if correction else "pearson"
     return referred(result, plan, null, ordering, small_expected_notes(expected))
 
 

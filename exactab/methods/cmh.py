@@ -1,7 +1,7 @@
 """The Cochran-Mantel-Haenszel test of conditional independence."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from exactab.data.table import Axis, TableLike, shape_text
 from exactab.engine.budget import Budget
 from exactab.errors import InputError, one_of
+from exactab.methods.common_odds_ratio import common_odds_ratio
 from exactab.methods.fit import Values, fit, small_expected_notes
 from exactab.methods.large_sample import (
     HALF,
@@ -23,8 +24,16 @@ from exactab.methods.large_sample import (
     published_array,
 )
 from exactab.methods.options import ALTERNATIVES
-from exactab.methods.referral import STRATUM_MARGINS, checked_plan, chi_square, referred
-from exactab.methods.strata import stratify
+from exactab.methods.referral import (
+    STRATUM_MARGINS,
+    Plan,
+    asymptotic,
+    checked_plan,
+    chi_square,
+    referred,
+    with_pvalue,
+)
+from exactab.methods.strata import Strata, stratify
 from exactab.numeric.convert import published
 from exactab.numeric.quadratic_form import components
 from exactab.results.result import Precise, Result
@@ -135,5 +144,30 @@ def cmh_test(
         table=whole.table,
         working=pooled,
     )
+    cautions = small_expected_notes(pooled.expected)
+    if fourfold and df and method in ("exact", "auto"):
+        return _by_total(result, layers, alternative, plan, cautions)
     null = partial(fit, layers.counts, STRATUM_MARGINS, plan.digits, budget)
-    return referred(result, plan, null, ordering, small_expected_notes(pooled.expected))
+    return referred(result, plan, null, ordering, cautions)
+
+
+def _by_total(
+    result: Result, layers: Strata, alternative: str, plan: Plan, cautions: tuple[str, ...]
+) -> Result:
+    """In 2x2 strata the statistic orders tables as the distance of Σ a from its mean does."""
+    exact = common_odds_ratio(
+        layers.counts,
+        alternative=alternative,
+        two_sided="score" if alternative == "two-sided" else "probability",
+        midp=plan.midp,
+        method=plan.method,
+        digits=plan.digits,
+        budget=plan.budget,
+        samples=plan.samples,
+        rng=plan.rng,
+    )
+    large_sample = asymptotic(result, cautions)
+    if exact.method == "asymptotic":
+        return replace(large_sample, notes=large_sample.notes + exact.notes)
+    result = replace(result, arithmetic=exact.arithmetic, error_bound=exact.error_bound)
+    return with_pvalue(result, large_sample, exact, exact.precise.pvalue, plan, exact.notes)

@@ -4,18 +4,14 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from exactab.data.table import Table, TableLike, as_table
 from exactab.engine.budget import Budget
 from exactab.errors import InputError, one_of
 from exactab.methods.contrasts import Contrast, Term, read_contrasts, term_contrasts, term_text
-from exactab.methods.fit import SPARE_DIGITS, fit
+from exactab.methods.fit import fit
 from exactab.methods.large_sample import cell_text, occupied, small_count_notes, zero_cell_notes
 from exactab.methods.referral import checked_plan, chi_square, referred, switched_on
-from exactab.methods.wald import VARIANCES, LogCounts, independent
-from exactab.numeric.convert import Number
+from exactab.methods.wald import VARIANCES, LogCounts, WaldOrdering, independent
 from exactab.results.result import Result
 
 Item = Term | Contrast
@@ -70,17 +66,13 @@ def interaction_test(
     margins = [] if method == "asymptotic" else _margins(data, items, method)
     vectors = [each.weights for each in tested], [each.weights for each in assumed]
 
-    def statistic(counts: NDArray[np.int64], digits: int) -> Number | None:
-        if not (correction or counts.ravel()[used].all()):
-            return None
-        return LogCounts(counts, variance).statistic(*vectors, digits + SPARE_DIGITS)
-
+    ordering = WaldOrdering(data.counts, *vectors, variance, correction)
     cells = LogCounts(data.counts, variance)
     shown = [item for item in named if item not in assumed_names]
     result = Result(
         test="interaction_test",
         title="Wald test of interactions",
-        precise=chi_square(statistic(data.counts, plan.digits), len(tested), plan.digits),
+        precise=chi_square(ordering.statistic(data.counts, plan.digits), len(tested), plan.digits),
         term=_text(data, shown),
         within=f"no {_text(data, assumed_names)}" if assumed_names else None,
         statistic_name="X²",
@@ -91,7 +83,7 @@ def interaction_test(
     )
     cautions = small_count_notes(cells.counts[cell] for cell in used)
     return referred(
-        result, plan, lambda: fit(data.counts, margins, plan.digits, budget), statistic, cautions
+        result, plan, lambda: fit(data.counts, margins, plan.digits, budget), ordering, cautions
     )
 
 

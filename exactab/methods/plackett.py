@@ -4,14 +4,11 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from exactab.data.table import Axis, TableLike
 from exactab.engine.budget import Budget
 from exactab.errors import one_of
 from exactab.methods.contrasts import coding, product_contrasts
-from exactab.methods.fit import SPARE_DIGITS, fit, no_interaction_margins
+from exactab.methods.fit import fit, no_interaction_margins
 from exactab.methods.large_sample import (
     occupied_strata,
     small_count_notes,
@@ -20,8 +17,7 @@ from exactab.methods.large_sample import (
 )
 from exactab.methods.referral import checked_plan, chi_square, referred, switched_on
 from exactab.methods.strata import stratify
-from exactab.methods.wald import LogCounts
-from exactab.numeric.convert import Number
+from exactab.methods.wald import LogCounts, WaldOrdering
 from exactab.results.result import Result
 
 _CODINGS = {"orthogonal": "orthogonal", "goodman": "last"}
@@ -60,17 +56,12 @@ def plackett_test(
     if len(layers.counts):
         codings = map(coding, ("adjacent", kind, kind), layers.counts.shape)
         tested = product_contrasts(stacked_table(layers), dict(enumerate(codings)))
-    vectors = [each.weights for each in tested]
-
-    def statistic(counts: NDArray[np.int64], digits: int) -> Number | None:
-        if not (correction or counts.all()):
-            return None
-        return LogCounts(counts).statistic(vectors, (), digits + SPARE_DIGITS)
-
+    ordering = WaldOrdering(layers.counts, [each.weights for each in tested], correction=correction)
+    statistic = ordering.statistic(layers.counts, plan.digits)
     result = Result(
         test="plackett_test",
         title="Plackett's test",
-        precise=chi_square(statistic(layers.counts, plan.digits), len(tested), plan.digits),
+        precise=chi_square(statistic, len(tested), plan.digits),
         term=":".join(whole.table.names),
         statistic_name="X²",
         notes=notes,
@@ -79,6 +70,4 @@ def plackett_test(
         working=LogCounts(layers.counts).working(tested, 0, plan.digits),
     )
     null = partial(fit, layers.counts, no_interaction_margins(3), plan.digits, budget)
-    return referred(
-        result, plan, null, statistic, small_count_notes(layers.counts.ravel().tolist())
-    )
+    return referred(result, plan, null, ordering, small_count_notes(layers.counts.ravel().tolist()))

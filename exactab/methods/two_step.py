@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,17 @@ import numpy as np
 from exactab.data.table import Axis, TableLike
 from exactab.engine.budget import Budget
 from exactab.errors import InputError
-from exactab.methods.fit import exactly, small_expected_notes
+from exactab.methods.common_odds_ratio import common_odds_ratio
+from exactab.methods.fit import exactly, fit, small_expected_notes
 from exactab.methods.information import split_deviance, step_dfs
 from exactab.methods.large_sample import chi_square_pvalue, occupied_strata
 from exactab.methods.large_sample_intervals import common_estimator, ratio_estimator
-from exactab.methods.options import refuse
-from exactab.methods.referral import Plan, checked_plan, chi_square
+from exactab.methods.referral import STRATUM_MARGINS, Plan, checked_plan, chi_square, referred
 from exactab.methods.strata import Strata, stratify
 from exactab.methods.strata_fit import Pythagoras, fit_common
 from exactab.methods.two_step_levels import Levels, step_levels
 from exactab.methods.two_step_null import Null, read_null
+from exactab.methods.zelen import zelen_test
 from exactab.numeric.convert import Number
 from exactab.results.analysis import Analysis
 from exactab.results.interval import probability
@@ -118,9 +120,7 @@ def two_step_test(
     tested = {"A": (interaction, shares[0]), "B": (association, shares[1]), "C": (omnibus, size)}
     events = tuple(name for name, (result, level) in tested.items() if _rejects(result, level))
     if "A" in events and association.precise.estimator:
-        note = "The first step rejects, so there is no common odds ratio to estimate."
-        precise = replace(association.precise, estimator=None)
-        association = replace(association, precise=precise, notes=(*association.notes, note))
+        association = _without_estimate(association)
     return TwoStep(
         title="Two-step test",
         results=(omnibus, interaction, association),
@@ -140,10 +140,10 @@ def _asymptotic(layers: Strata, null: Null, plan: Plan) -> Three:
     common = ratio = None
     fourfold = layers.counts.shape[1:] == (2, 2)
     if fourfold and count:
-        fit = fit_common(layers.counts, null.odds_ratios, digits)
-        tables = fit.tables(layers.labels, null.table)
-        common = common_estimator(fit)
-        ratio = ratio_estimator(fit.margins, digits) if count == 2 else None
+        fitted = fit_common(layers.counts, null.odds_ratios, digits)
+        tables = fitted.tables(layers.labels, null.table)
+        common = common_estimator(fitted)
+        ratio = ratio_estimator(fitted.margins, digits) if count == 2 else None
     else:
         tables = split_deviance(layers.counts, layers.labels, digits, plan.budget)
 
@@ -199,9 +199,41 @@ def _counting_margins(result: Result, strata: int) -> Result:
     return replace(result, precise=replace(precise, details=details), notes=(*result.notes, note))
 
 
-def _exact(layers: Strata, asymptotic: Three, plan: Plan) -> Three:
-    refuse("yet", method=None)
-    return asymptotic
+def _exact(layers: Strata, large_sample: Three, plan: Plan) -> Three:
+    """Zelen's test conditions on the second step's statistic, so their sizes still combine."""
+    omnibus, first, second = (replace(each, notes=layers.notes) for each in large_sample)
+    if not len(layers.counts):
+        exact = [replace(each, method="exact") for each in (omnibus, first, second)]
+        return exact[0], exact[1], exact[2]
+    if layers.counts.shape[1:] != (2, 2):
+        raise InputError(
+            f'method="{plan.method}" needs 2x2 strata. For larger ones, partition_information '
+            "gives exact tests of both steps."
+        )
+    shared: dict[str, Any] = {"strata": layers.axes[:-2], **vars(plan)}
+    steps = [replace(first, method="exact"), common_odds_ratio(layers.table, **shared)]
+    if first.df:
+        steps[0] = zelen_test(layers.table, **shared)
+    # The decision does not rest on the omnibus test, so its size must not stop an exact run.
+    lenient = replace(plan, method="auto", rng=0) if plan.method == "exact" else plan
+    null = partial(fit, layers.counts, STRATUM_MARGINS, plan.digits, plan.budget)
+    omnibus = referred(
+        omnibus, lenient, null, "deviance", large_sample[0].notes[len(layers.notes) :]
+    )
+    first, second = (
+        replace(step, term=like.term, approximations=(replace(like, title=like.statistic_name),))
+        for step, like in zip(steps, large_sample[1:], strict=True)
+    )
+    return omnibus, first, second
+
+
+def _without_estimate(result: Result) -> Result:
+    return replace(
+        result,
+        precise=replace(result.precise, estimator=None),
+        notes=(*result.notes, "The first step rejects, so there is no common odds ratio."),
+        approximations=tuple(map(_without_estimate, result.approximations)),
+    )
 
 
 def _rejects(result: Result, level: Number) -> bool:

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import gmpy2
@@ -16,13 +17,20 @@ from numpy.typing import NDArray
 from exactab.methods.contrasts import Contrast
 from exactab.methods.fit import exactly, precision
 from exactab.methods.large_sample import HALF, ZERO
-from exactab.numeric.convert import Mpf, Number, fraction, to_mpf
+from exactab.methods.referral import undefined_at_zeros
+from exactab.numeric.convert import Mpf, Number, fraction, published, to_mpf
 from exactab.numeric.linear import Span, Vector
 from exactab.numeric.log_sums import Logs
 from exactab.numeric.precision import Context, settled
 from exactab.numeric.quadratic_form import Triangle, components, eliminate
+from exactab.numeric.tails import TAIL_DIGITS
 
 VARIANCES = ("plug-in", "shifted")
+_ROUGH_DIGITS = 80
+_NEAR = 1e-12
+"""Well above rounding noise. It only spares the exact test for zero where that must fail."""
+_ROUNDING = 1e-12
+"""Ten thousand times a double's rounding, which the condition number of V then multiplies."""
 
 
 @dataclass(frozen=True)
@@ -148,9 +156,53 @@ class LogCounts:
         return not any(each.any() for each in values[len(assumed) :])
 
 
-_ROUGH_DIGITS = 80
-_NEAR = 1e-12
-"""Well above rounding noise. It only spares the exact test for zero where that must fail."""
+class WaldOrdering:
+    """A Wald statistic as an ordering of tables, for `referred`.
+
+    Doubles place a table that is far from the observed one; the rest get their digits in full.
+    """
+
+    def __init__(
+        self,
+        observed: NDArray[np.int64],
+        tested: Sequence[Vector],
+        assumed: Sequence[Vector] = (),
+        variance: str = "plug-in",
+        correction: bool = False,
+    ) -> None:
+        self.observed, self.tested, self.assumed = observed, tested, assumed
+        self.variance, self.correction = variance, correction
+
+    def statistic(self, counts: NDArray[np.int64], digits: int) -> Number:
+        """The statistic in full, with digits to spare for its tail."""
+        cells = LogCounts(counts, self.variance)
+        return cells.statistic(self.tested, self.assumed, digits + TAIL_DIGITS)
+
+    def __call__(self, counts: NDArray[np.int64], digits: int) -> Number:
+        matrix, used, condition, observed = self._screen
+        cells = counts.ravel()
+        if not (self.correction or cells[used].all()):
+            raise undefined_at_zeros()
+        total, values = float(cells.sum()), np.maximum(cells, 0.5)
+        if (slack := _ROUNDING * condition * total) < 1:
+            spreads = (1 + 1 / total) / (cells + 1) if self.variance == "shifted" else 1 / values
+            factor = np.linalg.cholesky((matrix * spreads) @ matrix.T)
+            squares = np.linalg.solve(factor, matrix @ np.log(values)) ** 2
+            rough = float(squares[len(self.assumed) :].sum())
+            if abs(rough - observed) > slack * (1 + squares.sum()):
+                return published(rough)
+        return self.statistic(counts, digits)
+
+    @cached_property
+    def _screen(self) -> tuple[NDArray[np.float64], NDArray[np.bool_], float, float]:
+        """The contrasts as unit rows, the cells they use, how rounding grows, the observed value."""
+        vectors = [*self.assumed, *self.tested]
+        matrix = np.zeros((len(vectors), self.observed.size))
+        for row, vector in zip(matrix, vectors, strict=True):
+            row[list(vector)] = list(vector.values())
+        matrix /= np.linalg.norm(matrix, axis=1, keepdims=True)
+        condition = float(np.linalg.cond(matrix)) ** 2 * self.observed.size
+        return matrix, matrix.any(axis=0), condition, float(self.statistic(self.observed, 20))
 
 
 def independent(groups: Iterable[Iterable[Contrast]]) -> list[list[Contrast]]:

@@ -1,6 +1,6 @@
 """Comparing 2x2 tables by their weighted odds ratios: Woolf's on the log scale, and Goodman's."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -12,25 +12,28 @@ from numpy.typing import NDArray
 from exactab.data.table import Axis, TableLike
 from exactab.engine.budget import Budget
 from exactab.errors import one_of
-from exactab.methods.fit import SPARE_DIGITS, exactly, fit, no_interaction_margins
+from exactab.methods.fit import exactly, fit, no_interaction_margins
 from exactab.methods.large_sample import ZERO, small_count_notes, stratum_zero_notes
 from exactab.methods.large_sample_intervals import log_of
 from exactab.methods.options import positive_ratio, refuse
 from exactab.methods.referral import (
     STRATUM_MARGINS,
     Plan,
+    Statistic,
     checked_plan,
     chi_square,
     referred,
     switched_on,
+    undefined_at_zeros,
 )
 from exactab.methods.strata import Strata, informative, stratify
 from exactab.methods.stratum_ratios import LogRatios, StratumEstimates
-from exactab.methods.wald import LogCounts
-from exactab.numeric.convert import Number, published
+from exactab.methods.wald import LogCounts, WaldOrdering
+from exactab.numeric.convert import published
+from exactab.numeric.linear import Vector
+from exactab.numeric.tails import TAIL_DIGITS
 from exactab.results.result import Result
 
-Statistic = Callable[[NDArray[np.int64], int], Number]
 _CROSS_PRODUCT = (1, -1, -1, 1)
 
 
@@ -63,21 +66,22 @@ def woolf_test(
         refuse(f'to method="{method}", whose reference set is that of 1', odds_ratio=null)
     layers = _usable(table, strata, correction)
     ratios, count = LogRatios(layers.counts), len(layers.counts)
-    working = None
+    tested = _woolf_contrasts(count, null)
+    cells = LogCounts(layers.counts, constants=[null or Fraction(1)])
+    statistic, working = cells.statistic(tested, (), plan.digits + TAIL_DIGITS), None
     if count:
         centre = ratios.mean(plan.digits) if null is None else log_of(null, plan.digits)
         working = ratios.working(layers.labels, centre, plan.digits)
     result = Result(
         test="woolf_test",
         title="Woolf's test" if null is None else "Anděl's test of a given odds ratio",
-        precise=chi_square(
-            _woolf(null, layers.counts, plan.digits), max(0, count - (null is None)), plan.digits
-        ),
+        precise=chi_square(statistic, len(tested), plan.digits),
         direction=None if null is None else layers.direction,
         options=switched_on(odds_ratio=null, correction=correction),
         working=working,
     )
-    return _referred(result, layers, plan, partial(_woolf, null), homogeneity=null is None)
+    ordering = WaldOrdering(layers.counts, tested, correction=correction)
+    return _referred(result, layers, plan, ordering, homogeneity=null is None)
 
 
 def goodman_test(
@@ -112,7 +116,13 @@ def goodman_test(
         options=switched_on(correction=correction),
         working=replace(working, labels=tuple(layers.labels)),
     )
-    return _referred(result, layers, plan, lambda counts, _: _goodman(counts)[0], homogeneity=True)
+
+    def ordering(counts: NDArray[np.int64], _: int) -> Fraction:
+        if not (correction or counts.all()):
+            raise undefined_at_zeros()
+        return _goodman(counts)[0]
+
+    return _referred(result, layers, plan, ordering, homogeneity=True)
 
 
 def _usable(table: TableLike, strata: Axis | Iterable[Axis] | None, correction: bool) -> Strata:
@@ -122,15 +132,12 @@ def _usable(table: TableLike, strata: Axis | Iterable[Axis] | None, correction: 
     return replace(layers, notes=layers.notes + notes)
 
 
-def _woolf(null: Fraction | None, counts: NDArray[np.int64], digits: int) -> Number:
-    """The Wald form on each log odds ratio less the next one's, or less the null's."""
-    ratios = [dict(enumerate(_CROSS_PRODUCT, 4 * k)) for k in range(len(counts))]
+def _woolf_contrasts(count: int, null: Fraction | None) -> list[Vector]:
+    """Each log odds ratio less the next one, or less the null, which follows the cells."""
+    ratios = [dict(enumerate(_CROSS_PRODUCT, 4 * k)) for k in range(count)]
     if null is None:
-        tested = [one | {4 + p: -w for p, w in one.items()} for one in ratios[:-1]]
-    else:
-        tested = [one | {counts.size: -1} for one in ratios]
-    cells = LogCounts(counts, constants=[null or Fraction(1)])
-    return cells.statistic(tested, (), digits + SPARE_DIGITS)
+        return [one | {4 + p: -w for p, w in one.items()} for one in ratios[:-1]]
+    return ratios if null == 1 else [one | {4 * count: -1} for one in ratios]
 
 
 def _goodman(counts: NDArray[np.int64]) -> tuple[Fraction, StratumEstimates]:
@@ -145,11 +152,8 @@ def _goodman(counts: NDArray[np.int64]) -> tuple[Fraction, StratumEstimates]:
 
 
 def _referred(
-    result: Result, layers: Strata, plan: Plan, statistic: Statistic, homogeneity: bool
+    result: Result, layers: Strata, plan: Plan, ordering: Statistic, homogeneity: bool
 ) -> Result:
-    def ordering(counts: NDArray[np.int64], digits: int) -> Number | None:
-        return statistic(counts, digits) if "correction" in result.options or counts.all() else None
-
     margins = no_interaction_margins(3) if homogeneity else STRATUM_MARGINS
     term = ":".join(layers.table.names if homogeneity else layers.names[-2:])
     named = replace(result, term=term, statistic_name="X²", notes=layers.notes, table=layers.table)

@@ -1,38 +1,28 @@
 """The binomial homogeneity test: c samples with one probability, estimated or given."""
 
-import bisect
-import itertools
 import math
-from collections import Counter
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
 from typing import Any
 
 import gmpy2
 import numpy as np
+from numpy.typing import NDArray
 
 from exactab.data.table import TableLike, as_table, level_index, shape_text
-from exactab.engine.budget import AUTO_WORK, Budget, Meter
-from exactab.errors import InputError, TooLargeError
-from exactab.methods.conditional import DEFAULT_SAMPLES
+from exactab.engine.budget import Budget
+from exactab.errors import InputError
 from exactab.methods.fit import fit, small_expected_notes
+from exactab.methods.independent_parts import referred_by_parts
 from exactab.methods.large_sample import occupied
-from exactab.methods.reference_set import Tail
 from exactab.methods.referral import (
-    Plan,
-    asymptotic,
     checked_plan,
     chi_square,
     referred,
-    with_pvalue,
 )
-from exactab.numeric.convert import fraction
 from exactab.results.interval import probability as checked_probability
 from exactab.results.result import Result
-
-_DRAWS_AT_ONCE = 10_000
 
 
 @dataclass(frozen=True)
@@ -103,91 +93,33 @@ def homogeneity_test(
     cautions = small_expected_notes(expected)
     if probability is None:
         return referred(result, plan, lambda: null, "pearson", cautions)
-    large_sample = asymptotic(result, cautions)
-    if method == "asymptotic":
-        return large_sample
-    tail, source = _tail(working, plan, result)
-    pvalue = tail.pvalue(plan.midp if df else False)
-    return with_pvalue(result, large_sample, source, pvalue, plan, source.notes)
+    scale = math.lcm(*trials)
+    samples = [_Sample(x, n, p, scale // n) for x, n in zip(events, trials, strict=True)]
+    return referred_by_parts(result, plan, samples, cautions)
 
 
-def _tail(samples: Binomials, plan: Plan, result: Result) -> tuple[Tail, Result]:
-    """The tail of X² under a given probability, and the result marked with how it was got."""
-    if plan.method != "monte-carlo":
-        limit = AUTO_WORK if plan.method == "auto" else math.inf
-        try:
-            return _summed(samples, Meter(plan.budget, 'use method="monte-carlo"', limit)), result
-        except TooLargeError:
-            if plan.method == "exact":
-                raise
-        result = replace(result, notes=("The exact computation is too large, so it was sampled.",))
-    seed = plan.rng if isinstance(plan.rng, int | np.integer) else None
-    seed = int(np.random.default_rng(plan.rng).integers(2**53) if seed is None else seed)
-    draws = plan.samples or DEFAULT_SAMPLES
-    tail = _sampled(samples, draws, seed, Meter(plan.budget, "ask for fewer samples"))
-    pvalue = tail.pvalue(plan.midp)
-    error = math.sqrt((pvalue * (1 - pvalue) - (tail.pvalue(False) - pvalue) / 2) / draws)
-    return tail, replace(
-        result, method="monte-carlo", samples=draws, seed=seed, standard_error=error
-    )
+@dataclass(frozen=True)
+class _Sample:
+    """A binomial count out of `most` trials. `scale` makes every sample's term of X² whole."""
 
+    observed: int
+    most: int
+    probability: Fraction
+    scale: int
 
-def _score(samples: Binomials, scale: int, events: Any, trials: Any) -> Any:
-    """A sample's term of X², times a constant that makes every such term whole."""
-    top, bottom = samples.probability.as_integer_ratio()
-    return (events * bottom - trials * top) ** 2 * (scale // trials)
+    @property
+    def bits(self) -> int:
+        return self.most * self.probability.denominator.bit_length()
 
+    def score(self, outcome: int) -> int:
+        top, bottom = self.probability.as_integer_ratio()
+        return (outcome * bottom - self.most * top) ** 2 * self.scale
 
-def _summed(samples: Binomials, meter: Meter) -> Tail:
-    """Meet in the middle over the outcomes that score no more than the observed one."""
-    top, bottom = map(gmpy2.mpz, samples.probability.as_integer_ratio())
-    score = partial(_score, samples, math.lcm(*samples.trials))
-    observed = sum(map(score, samples.events, samples.trials))
-    size = 100 + sum(samples.trials) * bottom.bit_length() / 8
+    def weight(self, outcome: int) -> Any:
+        top, bottom = map(gmpy2.mpz, self.probability.as_integer_ratio())
+        return (
+            gmpy2.comb(self.most, outcome) * top**outcome * (bottom - top) ** (self.most - outcome)
+        )
 
-    def weight(x: int, n: int) -> Any:
-        return gmpy2.comb(n, x) * top**x * (bottom - top) ** (n - x)
-
-    def half(trials: Sequence[int]) -> list[tuple[int, Any]]:
-        totals = {0: 1}
-        for n in trials:
-            meter.spend(n * (300 + size), n * size)
-            terms = [(score(x, n), weight(x, n)) for x in range(n + 1) if score(x, n) <= observed]
-            meter.spend(len(totals) * len(terms) * (300 + size), len(totals) * len(terms) * size)
-            grown: Counter[int] = Counter()
-            for (total, ways), (term, more) in itertools.product(totals.items(), terms):
-                if total + term <= observed:
-                    grown[total + term] += ways * more
-            totals = grown
-        return sorted(totals.items())
-
-    meter.require(memory=size)
-    first, second = half(samples.trials[::2]), half(samples.trials[1::2])
-    scores = [total for total, _ in second]
-    running = [0, *itertools.accumulate(ways for _, ways in second)]
-    less, at_most = (
-        sum(ways * running[find(scores, observed - total)] for total, ways in first)
-        for find in (bisect.bisect_left, bisect.bisect_right)
-    )
-    own, whole = (
-        math.prod(map(weight, samples.events, samples.trials)),
-        bottom ** sum(samples.trials),
-    )
-    return Tail(*(fraction(ways, whole) for ways in (whole - at_most, at_most - less, own)))
-
-
-def _sampled(samples: Binomials, draws: int, seed: int, meter: Meter) -> Tail:
-    """The observed outcome counts among the draws, so the p-value is valid and never 0."""
-    score = partial(_score, samples, math.lcm(*samples.trials))
-    observed = sum(map(score, samples.events, samples.trials))
-    generator, trials = np.random.default_rng(seed), np.array(samples.trials, dtype=np.int64)
-    counts = np.array([0, 1, 1])
-    meter.require(work=300 * draws * len(trials))
-    for done in range(0, draws, _DRAWS_AT_ONCE):
-        shape = min(_DRAWS_AT_ONCE, draws - done), len(trials)
-        meter.spend(300 * math.prod(shape), 100 * math.prod(shape))
-        events = generator.binomial(trials, float(samples.probability), shape)
-        totals = score(events.astype(object), trials.astype(object)).sum(axis=1)
-        same = (events == samples.events).all(axis=1)
-        counts += [np.count_nonzero(each) for each in (totals > observed, totals == observed, same)]
-    return Tail(*(Fraction(int(count), draws + 1) for count in counts))
+    def draw(self, generator: np.random.Generator, count: int) -> NDArray[np.int64]:
+        return generator.binomial(self.most, float(self.probability), count)

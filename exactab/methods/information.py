@@ -105,7 +105,7 @@ def partition_information(
         "The three parts add up to mutual independence exactly, and the last two to the third."
     )
     if not steps:
-        total = sum(each.precise.statistic for each in (rows, columns, conditional))
+        total = sum(each.statistic or 0.0 for each in (rows, columns, conditional))
         sentence = f"The three parts add up to {number_text(total)}; Pearson's X² is not additive."
     margins = counts.sum((1, 2)), counts.sum((0, 2)), counts.sum((0, 1)), counts
     names = z, x, y, f"{z}:{x}:{y}"

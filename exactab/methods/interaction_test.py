@@ -53,7 +53,10 @@ def interaction_test(
     if not named:
         raise InputError("terms names no interaction; give a term such as 'A:B', or an array.")
     items = [*named, *assumed_names]
-    data = occupied(given) if all(isinstance(item, tuple) for item in items) else given
+    # An empty level is evidence about its axis's main effect, so there it is a zero like any other.
+    main_effects = [item[0] for item in items if isinstance(item, tuple) and len(item) == 1]
+    written = any(isinstance(item, Contrast) for item in items)
+    data = given if written else occupied(given, spared=main_effects)
     offered = _contrasts(data, named)
     assumed, tested = independent([_contrasts(data, assumed_names), offered])
     if offered and not tested:

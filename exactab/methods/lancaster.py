@@ -62,7 +62,7 @@ def lancaster_test(
     null = fit(data.counts, [(axis,) for axis in axes], plan.digits, budget)
     parts = _pearson_parts(data.counts)
     named = {term_text(data, term): value for term, value in parts.items()}
-    df = term_df(data, axes) if data.counts.any() else 0
+    df = term_df(data, axes)
     result = Result(
         test="lancaster_test",
         title="Lancaster's test",

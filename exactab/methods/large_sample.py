@@ -1,6 +1,6 @@
 """What the large-sample tests share: tails, Wald limits, empty levels and zero cells."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
@@ -62,16 +62,18 @@ def published_array(values: NDArray[Any]) -> NDArray[np.object_]:
     return np.asarray(np.frompyfunc(published, 1, 1)(values), dtype=object)
 
 
-def occupied(table: Table) -> Table:
-    """The table without its empty levels, and with a note that names them."""
+def occupied(table: Table, spared: Collection[int] = ()) -> Table:
+    """The table without its empty levels, but for those on the axes `spared`, and with a note."""
     if not table.counts.any():
-        return table
+        first = {name: [levels[0]] for name, levels in table.levels.items()}
+        return Table(table.select(**first), notes=["The table is empty."])
     counts, axes, empty = table.counts, {}, []
     for axis, (name, levels) in enumerate(table.levels.items()):
         used = np.moveaxis(table.counts, axis, 0).reshape(len(levels), -1).any(axis=1)
+        used = used | (axis in spared)
         counts = counts.compress(used, axis=axis)
-        axes[name] = [level for level, kept in zip(levels, used, strict=True) if kept]
-        empty += [f"{name}={level}" for level, kept in zip(levels, used, strict=True) if not kept]
+        axes[name] = [levels[i] for i in np.flatnonzero(used)]
+        empty += [f"{name}={levels[i]}" for i in np.flatnonzero(~used)]
     if not empty:
         return table
     return Table(counts, axes, notes=(*table.notes, f"Set aside as empty: {listing(empty)}."))

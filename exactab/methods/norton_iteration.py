@@ -129,7 +129,7 @@ class Departures:
 
 def _corrected(cells: Values, layers: NDArray[np.intp], block: Block) -> tuple[Any, ...]:
     """Apply one set of corrections in place; return s, p, h, the corrections and the damping."""
-    up, down = np.ix_(layers, block.numerator), np.ix_(layers, block.denominator)
+    up, down = (np.ix_(layers, np.array(side)) for side in (block.numerator, block.denominator))
     above, below = cells[up], cells[down]
     s = 1 / ((1 / above).sum(axis=1) + (1 / below).sum(axis=1))
     p = below.prod(axis=1) / above.prod(axis=1)

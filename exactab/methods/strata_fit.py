@@ -208,7 +208,7 @@ def fit_common(counts: NDArray[Any], null: Sequence[Any], digits: int) -> Common
 
 def departures(cells: Values, other: Values) -> Values:
     """By how much each stratum's cell a exceeds the other's, where their margins agree."""
-    return cells[:, 0, 0] - other[:, 0, 0]
+    return np.asarray(cells[:, 0, 0] - other[:, 0, 0])
 
 
 def variances(cells: Values) -> Values:

@@ -22,7 +22,8 @@ from exactab.methods.strata_fit import Pythagoras, fit_common
 from exactab.methods.two_step_levels import Levels, step_levels
 from exactab.methods.two_step_null import Null, read_null
 from exactab.methods.zelen import zelen_test
-from exactab.numeric.convert import Number
+from exactab.numeric.convert import Number, to_mpf
+from exactab.numeric.precision import context
 from exactab.results.analysis import Analysis
 from exactab.results.interval import probability
 from exactab.results.result import Result
@@ -237,7 +238,12 @@ def _without_estimate(result: Result) -> Result:
 
 
 def _rejects(result: Result, level: Number) -> bool:
-    return bool(exactly(result.precise.pvalue) <= exactly(level))
+    pvalue = result.precise.pvalue
+    if isinstance(pvalue, Fraction):
+        return bool(exactly(pvalue) <= exactly(level))
+    # A chi-square tail can have an exponent too long to write out as a fraction.
+    working = context(result.precise.digits)
+    return bool(to_mpf(working, pvalue) <= to_mpf(working, level))
 
 
 def _conclusion(

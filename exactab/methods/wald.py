@@ -83,9 +83,9 @@ class LogCounts:
     def covariance(self, vectors: Sequence[Vector]) -> Triangle:
         """Σ α α' / n for each pair that shares a cell: Goodman's (28)."""
         users = defaultdict(list)
-        for row, vector in enumerate(vectors):
+        for i, vector in enumerate(vectors):
             for position, weight in vector.items():
-                users[position].append((row, weight))
+                users[position].append((i, weight))
         rows: Triangle = [{} for _ in vectors]
         for position, sharing in users.items():
             if variance := self.variances[position]:
@@ -194,15 +194,20 @@ class WaldOrdering:
         return self.statistic(counts, digits)
 
     @cached_property
-    def _screen(self) -> tuple[NDArray[np.float64], NDArray[np.bool_], float, float]:
-        """The contrasts as unit rows, the cells they use, how rounding grows, the observed value."""
+    def _screen(self) -> tuple[NDArray[np.float64], NDArray[np.intp], float, float]:
+        """Unit contrasts, the cells they use, how rounding grows, and the observed value."""
         vectors = [*self.assumed, *self.tested]
         matrix = np.zeros((len(vectors), self.observed.size))
         for row, vector in zip(matrix, vectors, strict=True):
             row[list(vector)] = list(vector.values())
         matrix /= np.linalg.norm(matrix, axis=1, keepdims=True)
         condition = float(np.linalg.cond(matrix)) ** 2 * self.observed.size
-        return matrix, matrix.any(axis=0), condition, float(self.statistic(self.observed, 20))
+        return (
+            matrix,
+            np.flatnonzero(matrix.any(axis=0)),
+            condition,
+            float(self.statistic(self.observed, 20)),
+        )
 
 
 def independent(groups: Iterable[Iterable[Contrast]]) -> list[list[Contrast]]:

@@ -13,11 +13,13 @@ from exactab.data.table import Axis, TableLike
 from exactab.engine.budget import Budget
 from exactab.errors import one_of
 from exactab.methods.fit import exactly, fit, no_interaction_margins
+from exactab.methods.independent_parts import referred_by_parts
 from exactab.methods.large_sample import ZERO, small_count_notes, stratum_zero_notes
 from exactab.methods.large_sample_intervals import log_of
-from exactab.methods.options import positive_ratio, refuse
+from exactab.methods.noncentral_strata import NoncentralStratum
+from exactab.methods.options import positive_ratio
+from exactab.methods.orderings import TIE_DIGITS
 from exactab.methods.referral import (
-    STRATUM_MARGINS,
     Plan,
     Statistic,
     checked_plan,
@@ -62,8 +64,6 @@ def woolf_test(
     """
     plan = checked_plan(method, midp=midp, samples=samples, rng=rng, digits=digits, budget=budget)
     null = None if odds_ratio is None else positive_ratio(odds_ratio)
-    if null is not None and method != "asymptotic":
-        refuse(f'to method="{method}", whose reference set is that of 1', odds_ratio=null)
     layers = _usable(table, strata, correction)
     ratios, count = LogRatios(layers.counts), len(layers.counts)
     tested = _woolf_contrasts(count, null)
@@ -80,8 +80,21 @@ def woolf_test(
         options=switched_on(odds_ratio=null, correction=correction),
         working=working,
     )
-    ordering = WaldOrdering(layers.counts, tested, correction=correction)
-    return _referred(result, layers, plan, ordering, homogeneity=null is None)
+    if null is None:
+        return _referred(
+            result, layers, plan, WaldOrdering(layers.counts, tested, correction=correction)
+        )
+    if method != "asymptotic" and count:
+        if not correction:
+            raise undefined_at_zeros()
+        note = f"Values of the statistic that agree to about {TIE_DIGITS} places count as tied."
+        layers = replace(layers, notes=(*layers.notes, note))
+    parts = [
+        NoncentralStratum(tuple(each), null, budget)
+        for each in layers.counts.reshape(-1, 4).tolist()
+    ]
+    result = replace(_labelled(result, layers), term=":".join(layers.names[-2:]))
+    return referred_by_parts(result, plan, parts, _cautions(layers), slack=2 * count)
 
 
 def goodman_test(
@@ -122,7 +135,7 @@ def goodman_test(
             raise undefined_at_zeros()
         return _goodman(counts)[0]
 
-    return _referred(result, layers, plan, ordering, homogeneity=True)
+    return _referred(result, layers, plan, ordering)
 
 
 def _usable(table: TableLike, strata: Axis | Iterable[Axis] | None, correction: bool) -> Strata:
@@ -137,7 +150,7 @@ def _woolf_contrasts(count: int, null: Fraction | None) -> list[Vector]:
     ratios = [dict(enumerate(_CROSS_PRODUCT, 4 * k)) for k in range(count)]
     if null is None:
         return [one | {4 + p: -w for p, w in one.items()} for one in ratios[:-1]]
-    return ratios if null == 1 else [one | {4 * count: -1} for one in ratios]
+    return [one | {4 * count: -1} for one in ratios]
 
 
 def _goodman(counts: NDArray[np.int64]) -> tuple[Fraction, StratumEstimates]:
@@ -151,11 +164,15 @@ def _goodman(counts: NDArray[np.int64]) -> tuple[Fraction, StratumEstimates]:
     return published(sum(logs.weights) - centre * total), working
 
 
-def _referred(
-    result: Result, layers: Strata, plan: Plan, ordering: Statistic, homogeneity: bool
-) -> Result:
-    margins = no_interaction_margins(3) if homogeneity else STRATUM_MARGINS
-    term = ":".join(layers.table.names if homogeneity else layers.names[-2:])
-    named = replace(result, term=term, statistic_name="X²", notes=layers.notes, table=layers.table)
-    null = partial(fit, layers.counts, margins, plan.digits, plan.budget)
-    return referred(named, plan, null, ordering, small_count_notes(layers.counts.ravel().tolist()))
+def _labelled(result: Result, layers: Strata) -> Result:
+    term = ":".join(layers.table.names)
+    return replace(result, term=term, statistic_name="X²", notes=layers.notes, table=layers.table)
+
+
+def _cautions(layers: Strata) -> tuple[str, ...]:
+    return small_count_notes(layers.counts.ravel().tolist())
+
+
+def _referred(result: Result, layers: Strata, plan: Plan, ordering: Statistic) -> Result:
+    null = partial(fit, layers.counts, no_interaction_margins(3), plan.digits, plan.budget)
+    return referred(_labelled(result, layers), plan, null, ordering, _cautions(layers))

@@ -14,7 +14,7 @@ from scipy.stats import chisquare, hypergeom
 
 import exactab as xt
 from exactab.engine.budget import Meter
-from exactab.engine.loglinear import fronts, keyed, sampling, tail
+from exactab.engine.loglinear import fronts, keyed, rings, sampling
 from exactab.methods.conditional import checked_plan, conditional_test
 from exactab.methods.fit import divergence, fit, no_interaction_margins, pearson
 from exactab.methods.reference_set import tables_of
@@ -113,15 +113,16 @@ def test_the_network_agrees_with_brute_force(model, statistic, seed):
     ("shape", "margins", "total"),
     [((4, 4), [(0,), (1,)], 30), ((2, 8), [(0,), (1,)], 60), ((6, 2, 2), PAIRS, 90)],
 )
-def test_coarse_keys_and_small_batches_change_nothing(
+def test_coarse_keys_small_batches_and_rings_change_nothing(
     monkeypatch, shape, margins, total, statistic
 ):
     """With few bits, unequal scores share keys and many paths fall within the margin."""
     counts = random_counts(shape, total, 5)
     fine = network_tail(counts, margins, statistic)
     monkeypatch.setattr(fronts, "BATCH", 7)
-    monkeypatch.setattr(tail, "BATCH", 7)
-    for bits in 8, 14, 20:
+    monkeypatch.setattr(rings, "BATCH_BYTES", 3000)
+    for bits, in_residues in itertools.product((8, 14, 20), (0, 10**4)):
+        monkeypatch.setattr(rings, "LONGEST_IN_RESIDUES", in_residues)
         monkeypatch.setattr(keyed, "KEY_RANGE", 2**bits)
         assert network_tail(counts, margins, statistic) == fine
 

@@ -17,7 +17,7 @@ from exactab.engine.loglinear.fiber import Fiber
 from exactab.engine.loglinear.model import Counts
 from exactab.engine.loglinear.paths import Paths
 from exactab.engine.loglinear.sampling import Sampler, has_direct_sampler, sampler
-from exactab.engine.loglinear.tail import centre
+from exactab.engine.loglinear.tail import additive_tail
 from exactab.engine.loglinear.totals import observed_probability, rounded_probability
 from exactab.errors import InputError, TooLargeError, one_of
 from exactab.methods.fit import Fit, Values, small_expected_notes
@@ -220,9 +220,8 @@ class _Test:
         observed = observed_probability(tables, meter)
         meter.remedy = _SAMPLE
         score = additive_score(self.fit, tables, str(self.statistic), self.plan.budget)
-        weights = centre(tables, score, meter)
-        beyond = 1 - (weights.less + weights.tied) * observed
-        return Tail(fraction(beyond), fraction(weights.tied * observed), fraction(observed))
+        beyond, tied = additive_tail(tables, score, observed, meter)
+        return Tail(fraction(beyond), fraction(tied), fraction(observed))
 
     def _listed(self, meter: Meter) -> Tail:
         tables = tables_of(self.fit)

@@ -12,6 +12,8 @@ import gmpy2
 from exactab.engine.budget import Meter
 from exactab.numeric.convert import Mpz
 
+MPZ_BYTES = 88
+"""What an mpz in an object array takes besides its digits."""
 _SMALL_PRIMES = [p for p in range(2, 256) if gmpy2.is_prime(p)]
 
 

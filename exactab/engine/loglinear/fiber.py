@@ -47,9 +47,11 @@ def fiber(counts: Counts, margins: Sequence[Margin], fitted: NDArray[np.float64]
     axes = sorted(range(counts.ndim), key=lambda axis: _width(counts, margins, axis))
     positions = np.arange(counts.size).reshape(counts.shape)
     outermost = next((a for a in axes if not all(a in margin for margin in margins)), None)
+    # Levels of like size merge most paths when they are neighbours. Within a level the largest
+    # cell comes last, to be forced.
     for axis in axes:
         order = np.argsort(margin_totals(np.log1p(fitted), (axis,)).ravel(), kind="stable")
-        positions = positions.take(_outer(order) if axis == outermost else order, axis=axis)
+        positions = positions.take(order[::-1] if axis == outermost else order, axis=axis)
     cells = positions.transpose(axes).ravel()
     cells = cells[fitted.ravel()[cells] > 0]
     # Weights are multinomial within the first margin, so it is the one whose totals close soonest.
@@ -58,10 +60,6 @@ def fiber(counts: Counts, margins: Sequence[Margin], fitted: NDArray[np.float64]
     fixed = np.concatenate([margin_totals(counts, margin).ravel() for margin in ordered])
     observed = counts.ravel()[cells]
     return Fiber(counts, ordered, cells, observed, fitted.ravel()[cells], totals, fixed)
-
-
-def _outer(rising: Integers) -> Integers:
-    return rising[::-1]
 
 
 def _width(counts: Counts, margins: Sequence[Margin], axis: int) -> float:

@@ -7,20 +7,15 @@ Those sure to end below are pooled, one pool at each node.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from exactab.engine.loglinear.arrays import (
-    Integers,
-    Weights,
-    batches,
-    fan,
-    run_starts,
-    running_totals,
-)
+from exactab.engine.loglinear.arrays import Integers, Weights, batches, fan, run_starts
+from exactab.engine.loglinear.rings import Ring
 
-BATCH = 2**14
-"""Long weights are handled this many at a time, so that they stay in the processor's cache."""
+BATCH = 2**16
+"""Bundles are sorted about this many at a time, so that they stay in the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +26,7 @@ class Crossing:
     arc's source, heights below `floor` are sure to end below, and those from `ceiling` up, above.
     """
 
+    position: int
     source: Integers
     target: Integers
     choice: Integers
@@ -48,15 +44,15 @@ class Reach:
     low: Integers
     high: Integers
 
-    @property
+    @cached_property
     def pooling(self) -> Integers:
         """The arcs that add to their target's pool."""
         return np.flatnonzero(self.low > self.first)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """How many bundles cross, before those with equal keys merge."""
-        return int((self.high - self.low).sum() + np.count_nonzero(self.low > self.first))
+        return int((self.high - self.low).sum() + len(self.pooling))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +63,7 @@ class Step:
     a pooled run of them, from `run_first` to `run_stop`.
     """
 
+    position: int
     parent: Integers
     choice: Integers
     starts: Integers
@@ -78,16 +75,11 @@ class Step:
         """The memory held."""
         return 2 * (self.parent.nbytes + self.run_first.nbytes) + self.starts.nbytes
 
-    def weights(self, earlier: Weights, choices: Weights, batch: int) -> Weights:
+    def weights(self, ring: Ring, earlier: Weights, choices: Weights) -> Weights:
         """The bundles' weights, from those of the earlier bundles and of the choices."""
         if len(self.run_first):
-            earlier = np.concatenate([earlier, run_sums(earlier, self.run_first, self.run_stop)])
-        weights = np.empty(len(self.starts) - 1, dtype=object)
-        for part in batches(np.diff(self.starts), batch):
-            entries = slice(self.starts[part.start], self.starts[part.stop])
-            terms = earlier[self.parent[entries]] * choices[self.choice[entries]]
-            weights[part] = np.add.reduceat(terms, self.starts[part] - entries.start)
-        return weights
+            earlier = np.hstack([earlier, ring.run_sums(earlier, self.run_first, self.run_stop)])
+        return ring.merged(earlier, self.parent, choices, self.choice, self.starts)
 
 
 class Front:
@@ -126,7 +118,7 @@ class Front:
         edges = np.append(run_starts(arcs.target), len(bases))
         sizes = np.add.reduceat(reach.high - reach.low + 1, edges[:-1])
         places, parents, choices, starts, done = [], [], [], [], 0
-        for part in batches(sizes, 4 * BATCH):
+        for part in batches(sizes, BATCH):
             first, stop = edges[part.start], edges[part.stop]
             arc, parent = fan(reach.low[first:stop], reach.high[first:stop])
             arc += first
@@ -139,21 +131,11 @@ class Front:
             places.append(place[new])
             parents.append(np.append(parent, len(self.places) + runs)[order].astype(np.int32))
             choices.append(arcs.choice[np.append(arc, pooling[runs])[order]])
-            starts.append(new + done)
+            starts.append((new + done).astype(np.int32))
             done += len(order)
         self.places = np.concatenate(places)
+        del places
         entries = np.concatenate(parents), np.concatenate(choices)
         pooled = reach.first[pooling], reach.low[pooling]
-        self.steps.append(Step(*entries, np.concatenate([*starts, [done]]), *pooled))
-
-
-def run_sums(weights: Weights, first: Integers, stop: Integers) -> Weights:
-    """The sum of each run of weights. No run is empty."""
-    lengths = stop - first
-    if lengths.sum() <= len(weights) + 2 * len(first):
-        return np.asarray(
-            np.add.reduceat(weights[fan(first, stop)[1]], np.cumsum(lengths) - lengths)
-        )
-    edges, ranks = np.unique(np.append(first, stop), return_inverse=True)
-    totals = running_totals(np.add.reduceat(weights[: edges[-1]], edges[:-1]))
-    return np.asarray(totals[ranks[len(first) :]] - totals[ranks[: len(first)]])
+        edges = np.concatenate([*starts, np.array([done], dtype=np.int32)])
+        self.steps.append(Step(arcs.position, *entries, edges, *pooled))

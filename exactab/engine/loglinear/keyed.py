@@ -50,6 +50,7 @@ class KeyedNetwork:
         source, target, choice = source[order], target[order], layer.choice[order]
         lowest = self._least[backward][start][source] + self._keys[position][choice]
         return Crossing(
+            position,
             source,
             target,
             choice,

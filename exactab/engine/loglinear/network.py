@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import gmpy2
 import numpy as np
@@ -16,7 +17,13 @@ from numpy.typing import NDArray
 
 from exactab.engine.budget import Meter, report_progress
 from exactab.engine.loglinear.arrays import Integers, Weights, distinct, fan, mapped
-from exactab.engine.loglinear.factorials import gcd_work, product_work
+from exactab.engine.loglinear.factorials import (
+    MPZ_BYTES,
+    factorial_ratio,
+    gcd_work,
+    product,
+    product_work,
+)
 from exactab.engine.loglinear.fiber import Fiber
 from exactab.engine.loglinear.scores import Score
 
@@ -59,7 +66,7 @@ class Layer:
             choice=ranks.astype(np.int32),
         )
 
-    def weights(self, meter: Meter, held: float = 0) -> Weights:
+    def weights(self, meter: Meter, held: float) -> Weights:
         """The least whole numbers in the ratio of the choices' weights."""
         above, below = self.factorials()
         bits = sum(float(np.ptp(c)) * int(c.max()).bit_length() for c in (*above, *below))
@@ -99,6 +106,25 @@ def network_bytes(layers: Sequence[Layer]) -> int:
     return sum(layer.nbytes for layer in layers)
 
 
+def choice_weights(layers: list[Layer], meter: Meter, held: float) -> tuple[list[Weights], float]:
+    """The weights of every layer's choices, and the memory they take beyond the `held` bytes."""
+    choices, size = [], 0.0
+    for layer in layers:
+        choices.append(layer.weights(meter, held + size))
+        size += len(layer.values) * (MPZ_BYTES + choices[-1].max().bit_length() / 8)
+    return choices, size
+
+
+def observed_weight(fiber: Fiber, layers: list[Layer], choices: list[Weights], meter: Meter) -> Any:
+    """The observed table's weight on the scale of the choices' weights, as an mpq."""
+    above: list[int] = fiber.fixed[np.unique(fiber.totals[:, 0])].tolist()
+    below: list[int] = fiber.observed.tolist()
+    for layer in layers:
+        above += [*layer.values[0].tolist(), *(layer.drawn_from[0] - layer.values[0]).tolist()]
+        below += layer.drawn_from[0].tolist()
+    return factorial_ratio(above, below, meter) * product([weights[0] for weights in choices])
+
+
 def whole_network(fiber: Fiber, meter: Meter) -> list[Layer]:
     """The network whose paths are all the tables of a reference set, with no dead ends."""
     layers = _Builder(fiber, None, meter).layers()
@@ -126,7 +152,7 @@ class _Builder:
         self._fiber, self._score, self._meter = fiber, score, meter
         self._totals: list[list[int]] = fiber.totals.tolist()
         self._fixed: list[int] = fiber.fixed.tolist()
-        self._dtype = np.int32 if max(self._fixed) < 2**30 else np.int64
+        self._dtype = np.min_scalar_type(-max(self._fixed) - 256)
         self._open: dict[int, Integers] = {}
         self._least = np.zeros(1)
         """For each node, the least excess on a path to it."""
@@ -190,7 +216,7 @@ class _Builder:
     def _charge(self, arcs: float, cells: int) -> None:
         columns = len(self._open) + len(self._totals[0]) + 2 * cells
         work = arcs * (90 + 8 * columns) + _WORK_PER_LAYER
-        memory = self._held + arcs * (90 + 2 * columns * np.dtype(self._dtype).itemsize)
+        memory = self._held + arcs * (90 + 2 * columns * max(4, self._dtype.itemsize))
         # Networks are widest near the middle, so many layers to come are at least this wide.
         ahead = max(0.0, 1 - 2 * self._filled.mean()) * len(self._filled) / cells / 2
         self._meter.require(memory + 12 * arcs * ahead, work * (1 + ahead))

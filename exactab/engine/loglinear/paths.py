@@ -10,7 +10,7 @@ from exactab.engine.budget import Meter
 from exactab.engine.loglinear.arrays import Integers, Weights, running_totals
 from exactab.engine.loglinear.fiber import Fiber
 from exactab.engine.loglinear.model import Counts
-from exactab.engine.loglinear.network import network_bytes, whole_network
+from exactab.engine.loglinear.network import choice_weights, network_bytes, whole_network
 
 _LISTED_AT_ONCE = 256
 
@@ -21,11 +21,9 @@ class Paths:
     def __init__(self, fiber: Fiber, meter: Meter) -> None:
         self.fiber = fiber
         self.layers = whole_network(fiber, meter)
-        self.nbytes = float(network_bytes(self.layers))
-        self.choices: list[Weights] = []
-        for layer in self.layers:
-            self.choices.append(layer.weights(meter, self.nbytes))
-            self.nbytes += len(layer.values) * (90 + self.choices[-1].max().bit_length() / 8)
+        held = network_bytes(self.layers)
+        self.choices, choice_bytes = choice_weights(self.layers, meter, held)
+        self.nbytes = held + choice_bytes
         arcs = sum(len(layer.source) for layer in self.layers)
         meter.spend(40 * arcs, self.nbytes + 24 * arcs)
         self._onward = [np.ones(1)]

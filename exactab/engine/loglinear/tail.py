@@ -5,221 +5,204 @@ are weighed. Fronts advance from both ends of the network, on keys alone, until 
 them. Only then, with the cost known, are their weights computed and the last layer crossed.
 """
 
-import itertools
-from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import gmpy2
 import numpy as np
 
 from exactab.engine.budget import Meter, report_progress
-from exactab.engine.loglinear.arrays import Integers, Weights, batches, fan, mapped, running_totals
-from exactab.engine.loglinear.factorials import factorial_ratio, product, product_work
+from exactab.engine.loglinear.arrays import Integers, Weights, batches, fan, running_totals
 from exactab.engine.loglinear.fiber import Fiber
-from exactab.engine.loglinear.fronts import BATCH, Front, Reach, run_sums
+from exactab.engine.loglinear.fronts import Front
 from exactab.engine.loglinear.keyed import KeyedNetwork
-from exactab.engine.loglinear.network import Layer, central_network
+from exactab.engine.loglinear.network import central_network, choice_weights, observed_weight
+from exactab.engine.loglinear.rings import BATCH_BYTES, ring_for
 from exactab.engine.loglinear.scores import Score
-from exactab.engine.loglinear.ties import Split, Tracer, unsplit
+from exactab.engine.loglinear.ties import Doubts, Referee
 from exactab.numeric.convert import Mpz
 
-_MPZ_BYTES = 88
 _SORT_WORK = 60
-_SEARCH_WORK = 50
+_SEARCH_WORK = 60
+_ENTRY_BYTES = 10
+_SORT_BYTES = 28
+_WORTH_FORECASTING = 10**6
 
 
-@dataclass(frozen=True)
-class Centre:
-    """The weights of the tables scoring less than the observed one, and the same as it.
+def additive_tail(fiber: Fiber, score: Score, observed: Any, meter: Meter) -> tuple[Any, Any]:
+    """The probabilities of scoring more than the observed table, and the same, as mpq.
 
-    Both are gmpy2 rationals, in units of the observed table's weight.
+    `observed` is that table's own probability.
     """
-
-    less: Any
-    tied: Any
-
-
-def centre(fiber: Fiber, score: Score, meter: Meter) -> Centre:
-    """Weigh all the tables that score no more than the observed one."""
     network = KeyedNetwork(central_network(fiber, score, meter), score, meter)
-    meeting = _Meeting(network, score, meter)
-    less, tied = meeting.weigh(*meeting.approach())
-    unit = observed_weight(fiber, network.layers, meeting.choices, meter)
-    return Centre(less / unit, tied / unit)
-
-
-def observed_weight(fiber: Fiber, layers: list[Layer], choices: list[Weights], meter: Meter) -> Any:
-    """The observed table's weight on the scale of the choices' weights, as an mpq."""
-    above: list[int] = fiber.fixed[np.unique(fiber.totals[:, 0])].tolist()
-    below: list[int] = fiber.observed.tolist()
-    for layer in layers:
-        above += [*layer.values[0].tolist(), *(layer.drawn_from[0] - layer.values[0]).tolist()]
-        below += layer.drawn_from[0].tolist()
-    return factorial_ratio(above, below, meter) * product([weights[0] for weights in choices])
+    choices, choice_bytes = choice_weights(network.layers, meter, network.nbytes)
+    total = observed_weight(fiber, network.layers, choices, meter) / observed
+    held = network.nbytes + choice_bytes
+    less, tied = _Meeting(network, choices, score, int(total).bit_length(), held, meter).weights()
+    return 1 - (less + tied) / total, tied / total
 
 
 class _Side:
-    """A front, with the layers that it has crossed and the growth of its weights."""
+    """A front, the layer ahead of it, and what its weights will cost."""
 
-    def __init__(self, backward: bool, span: int) -> None:
+    def __init__(self, network: KeyedNetwork, backward: bool) -> None:
         self.backward = backward
-        self.front = Front(span)
-        self.crossed: list[int] = []
-        self.sizes = [1]
-        """How many bundles have crossed each layer, before merging."""
-        self.bits = 0.0
+        self.front = Front(network.span)
+        self.ahead = len(network.layers) - 1 if backward else 0
+        self.reach = self.front.reach(network.crossing(self.ahead, backward))
+        self.bits = 0
         self.work = 0.0
-        """The work of computing its weights."""
-        self.peak = 0.0
-        """The most memory that they take on the way."""
-
-    @property
-    def weight_bytes(self) -> float:
-        return len(self.front.places) * (_MPZ_BYTES + self.bits / 8)
+        self.weight_bytes = 0.0
+        self.peak_bytes = 0.0
 
 
 class _Meeting:
-    def __init__(self, network: KeyedNetwork, score: Score, meter: Meter) -> None:
-        self._network, self._score, self._meter = network, score, meter
-        self._sides = _Side(False, network.span), _Side(True, network.span)
-        self._fixed_bytes = float(network.nbytes)
-        self.choices: list[Weights] = []
-        self._bits: list[int] = []
-        for layer in network.layers:
-            self.choices.append(layer.weights(meter, self._fixed_bytes))
-            self._bits.append(self.choices[-1].max().bit_length())
-            self._fixed_bytes += len(layer.values) * (_MPZ_BYTES + self._bits[-1] / 8)
-        self._fixed_bytes += 200 * max(len(layer.source) for layer in network.layers)
-        each = 2 * _MPZ_BYTES + sum(self._bits) / 4
-        self._batch = max(1, min(BATCH, int(meter.budget.memory / 32 / each)))
-        self._fixed_bytes += self._batch * each
+    """The two fronts of one network. `bits` bounds the length of the sum of all its paths."""
+
+    def __init__(
+        self,
+        network: KeyedNetwork,
+        choices: list[Weights],
+        score: Score,
+        bits: int,
+        held: float,
+        meter: Meter,
+    ) -> None:
+        self._network, self._choices, self._score, self._meter = network, choices, score, meter
+        self._ring = ring_for(bits)
+        self._bits = [weights.max().bit_length() for weights in choices]
+        self._sizes: list[int] = []
+        """How many bundles crossed each layer so far, before merging."""
+        arcs = max(len(layer.source) for layer in network.layers)
+        self._fixed_bytes = held + 150 * arcs + 2 * BATCH_BYTES
+        meter.require(self._fixed_bytes)
+        self._sides = _Side(network, False), _Side(network, True)
 
     @property
     def _held(self) -> float:
         return self._fixed_bytes + sum(side.front.nbytes for side in self._sides)
 
-    def approach(self) -> tuple[_Side, Reach, int]:
-        """Advance whichever front would grow less, until one layer is left for it to cross."""
-        layers = len(self._network.layers)
-        ahead = [0, layers - 1]
-        reaches = [self._reach(side, ahead[side.backward]) for side in self._sides]
-        while True:
-            side = self._sides[reaches[1].size < reaches[0].size]
-            reach, position = reaches[side.backward], ahead[side.backward]
-            between = ahead[1] - ahead[0]
-            if not between:
-                return side, reach, position
-            report_progress("Sorting paths", 1 - between / layers)
-            self._forecast(side, reach, position, between)
-            before = side.weight_bytes
-            side.front.advance(reach)
-            side.work += reach.size * product_work(side.bits, self._bits[position])
-            side.bits += self._bits[position]
-            side.peak = max(side.peak, before + side.weight_bytes)
-            side.crossed.append(position)
-            side.sizes.append(reach.size)
-            ahead[side.backward] += -1 if side.backward else 1
-            reaches[side.backward] = self._reach(side, ahead[side.backward])
-
-    def _reach(self, side: _Side, position: int) -> Reach:
-        self._meter.spend(300 * len(self._network.layers[position].source), self._held)
-        return side.front.reach(self._network.crossing(position, side.backward))
-
-    def _forecast(self, side: _Side, reach: Reach, position: int, between: int) -> None:
-        """Refuse as soon as the sizes so far show that the rest cannot be afforded."""
-        weights = sum(each.weight_bytes for each in self._sides)
-        owed = sum(each.work for each in self._sides)
-        self._meter.require(self._held + weights + 56 * reach.size, owed)
-        if reach.size >= 2**31:
-            raise self._meter.refusal("has more bundles of paths than can be numbered")
-        self._meter.spend(_SORT_WORK * reach.size)
-
-    def weigh(self, near: _Side, reach: Reach, position: int) -> tuple[Mpz, Mpz]:
+    def weights(self) -> tuple[Mpz, Mpz]:
         """The weights of the paths that score less than the observed table, and the same."""
-        far = self._sides[not near.backward]
-        each = _SEARCH_WORK + product_work(near.bits, far.bits)
-        memory = max(far.peak, 2 * far.weight_bytes, far.weight_bytes + near.peak)
+        layers = len(self._choices)
+        for between in reversed(range(layers)):
+            near, far = sorted(self._sides, key=lambda side: side.reach.size)
+            if between:
+                report_progress("Sorting paths", 1 - between / layers)
+                self._forecast(near, between)
+                self._advance(near)
+        surely_less, doubts = self._cross(near, far)
+        held = self._held + 32 * len(doubts.bundles)
+        referee = Referee(
+            self._network.layers, self._choices, self._score, self._ring, self._meter, held
+        )
+        less, tied = referee.settle(near.front, far.front, doubts)
+        return surely_less + less, tied
+
+    def _advance(self, side: _Side) -> None:
+        size, bits, before = side.reach.size, self._bits[side.ahead], side.weight_bytes
+        self._meter.spend(_SORT_WORK * size, self._held + _SORT_BYTES * size)
+        side.front.advance(side.reach)
+        side.work += size * self._ring.work(side.bits, bits)
+        side.bits += bits
+        side.weight_bytes = len(side.front.places) * self._ring.size(side.bits)
+        side.peak_bytes = max(side.peak_bytes, 2 * before, before + side.weight_bytes)
+        side.ahead += -1 if side.backward else 1
+        self._meter.spend(400 * len(self._network.layers[side.ahead].source), self._held)
+        side.reach = side.front.reach(self._network.crossing(side.ahead, side.backward))
+
+    def _forecast(self, side: _Side, between: int) -> None:
+        """Refuse as soon as the sizes so far show that the rest cannot be afforded."""
+        size = side.reach.size
+        if size >= 2**31:
+            raise self._meter.refusal("has more bundles of paths than can be numbered")
+        self._sizes.append(size)
+        entries = largest = float(size)
+        if size > min(_WORTH_FORECASTING, self._meter.budget.memory / 100):
+            # Growth slows as equal scores merge, so only a quarter of its recent rate is assumed.
+            window = max(6, len(self._sizes) // 3)
+            earlier = max(self._sizes[:-window], default=size)
+            rate = np.log(max(1, size / earlier)) / window / 4
+            future = size * np.exp(np.minimum(rate * np.arange(between), 20))
+            entries, largest = max(size, future.sum() / 2), max(size, future[-1] / 2)
+        weight_bytes = max(
+            sum(each.weight_bytes for each in self._sides),
+            largest / 4 * self._ring.size(side.bits),
+        )
+        work = _SORT_WORK + self._ring.work(side.bits, self._bits[side.ahead])
+        owed = sum(each.work for each in self._sides)
+        self._meter.require(
+            self._held + _ENTRY_BYTES * entries + weight_bytes, owed + entries * work
+        )
+
+    def _cross(self, near: _Side, far: _Side) -> tuple[Mpz, Doubts]:
+        """The weight of the paths whose keys show them less extreme, and the paths in doubt."""
+        ring, reach, arcs = self._ring, near.reach, near.reach.crossing
+        each = _SEARCH_WORK + ring.work(near.bits, far.bits)
+        arc_bytes = 4 * len(arcs.source) * ring.size(near.bits + far.bits)
+        near_bytes = max(near.peak_bytes, 2 * near.weight_bytes + arc_bytes)
+        memory = max(far.peak_bytes, far.weight_bytes + max(far.weight_bytes, near_bytes))
+        memory += 24 * max(len(side.front.places) for side in self._sides)
         self._meter.require(self._held + memory, near.work + far.work + reach.size * each)
-        totals = running_totals(self._front_weights(far))
+        totals = ring.running(self._front_weights(far))
         weights = self._front_weights(near)
-        arcs, span = reach.crossing, self._network.span
-        # A bundle at this place or lower, on this arc, ends below with the lowest far bundle.
-        level = arcs.source * np.int64(span) + arcs.ceiling - 2 * self._network.margin
-        firsts, stops = far.front.first(arcs.target), far.front.first(arcs.target + 1)
-        sums = np.zeros(len(firsts), dtype=object)
-        if len(some := reach.pooling):
-            whole = totals[stops[some]] - totals[firsts[some]]
-            sums[some] = run_sums(weights, reach.first[some], reach.low[some]) * whole
+        choices = ring.lift(self._choices[near.ahead]).take(arcs.choice, axis=1)
+        first, stop = far.front.first(arcs.target), far.front.first(arcs.target + 1)
+
+        def weight(some: Integers, sums: Weights) -> Weights:
+            return ring.dots(choices.take(some, axis=1), sums, np.array([0, len(some)]))
+
+        def runs(some: Integers, low: Integers, high: Integers, ends: Integers) -> Weights:
+            """Over some arcs: a run of near bundles times the far total up to a position."""
+            own = ring.run_sums(weights, low[some], high[some])
+            beyond = totals.take(ends[some], axis=1)
+            return weight(some, ring.dots(own, beyond, np.arange(len(some) + 1)))
+
+        # The far totals run on from node to node, so each node's start is taken off.
+        every = np.flatnonzero(reach.high > reach.first)
+        terms = [runs(reach.pooling, reach.first, reach.low, stop)] if len(reach.pooling) else []
         doubts = []
         live = np.flatnonzero(reach.high > reach.low)
-        places = np.append(far.front.places, np.iinfo(np.int64).max)
-        for part in batches(reach.high[live] - reach.low[live], self._batch):
+        for part in batches(reach.high[live] - reach.low[live], ring.batch):
             report_progress("Weighing paths", part.start / len(live))
             some = live[part]
-            sizes = reach.high[some] - reach.low[some]
-            self._meter.spend(int(sizes.sum()) * each)
-            owner, bundle = fan(reach.low[some], reach.high[some])
-            arc = some[owner]
-            node, room = arcs.target[arc], level[arc] - near.front.places[bundle]
-            sure = far.front.below(node, room)
-            edges = [0, *np.cumsum(sizes).tolist()]
-            own, beyond = weights[bundle], totals[sure]
-            sums[some] += [np.dot(own[a:b], beyond[a:b]) for a, b in itertools.pairwise(edges)]
-            room += 2 * self._network.margin + 1
-            doubt = np.flatnonzero(places[sure] <= node * np.int64(span) + room)
-            stop = far.front.below(node[doubt], room[doubt])
-            doubts.append((bundle[doubt], arcs.choice[arc[doubt]], sure[doubt], stop))
-        sums[live] -= run_sums(weights, reach.low[live], reach.high[live]) * totals[firsts[live]]
-        less = np.dot(sums, self.choices[position][arcs.choice])
-        del totals, weights, sums
-        also_less, tied = self._settle(
-            near, position, *map(np.concatenate, zip(*doubts, strict=True))
-        )
-        return less + also_less, tied
+            edges = running_totals(reach.high[some] - reach.low[some])
+            self._meter.spend(int(edges[-1]) * each)
+            bundles, sure, doubt = self._partners(near, far.front, some)
+            sums = ring.dots(weights.take(bundles, axis=1), totals.take(sure, axis=1), edges)
+            terms.append(weight(some, sums))
+            doubts.append(doubt)
+            memory += 64 * len(doubt[0])
+            self._meter.require(self._held + memory)
+        terms[0] = ring.minus(terms[0], runs(every, reach.first, reach.high, first))
+        columns = map(np.concatenate, zip(*doubts, strict=True))
+        return ring.total(np.hstack(terms)), Doubts(near.ahead, *columns)
+
+    def _partners(
+        self, near: _Side, far: Front, some: Integers
+    ) -> tuple[Integers, Integers, tuple[Integers, ...]]:
+        """The bundles that cross some arcs, and where the far bundles surely short of a tie end.
+
+        The doubts are a near bundle, a choice, and the first and stop of a run of far bundles.
+        """
+        arcs, span, width = near.reach.crossing, np.int64(far.span), 2 * self._network.margin + 1
+        owner, bundles = fan(near.reach.low[some], near.reach.high[some])
+        nodes = arcs.target[some][owner]
+        # Far bundles this high or higher end surely beyond the observed score.
+        top = (arcs.source[some] * span + arcs.ceiling[some] + 1)[owner] - near.front.places[
+            bundles
+        ]
+        sure = far.below(nodes, top - width)
+        following = far.places.take(sure, mode="clip")
+        doubt = np.flatnonzero((following <= nodes * span + top) & (sure < len(far.places)))
+        stop = far.below(nodes[doubt], top[doubt])
+        return bundles, sure, (bundles[doubt], arcs.choice[some[owner[doubt]]], sure[doubt], stop)
 
     def _front_weights(self, side: _Side) -> Weights:
-        weights, bits = np.array([gmpy2.mpz(1)], dtype=object), 0
-        for step, position in zip(side.front.steps, side.crossed, strict=True):
-            self._meter.spend(len(step.parent) * product_work(bits, self._bits[position]))
-            weights = step.weights(weights, self.choices[position], self._batch)
-            bits += self._bits[position]
+        weights, bits = self._ring.lift(np.array([gmpy2.mpz(1)], dtype=object)), 0
+        for step in side.front.steps:
+            self._meter.spend(len(step.parent) * self._ring.work(bits, self._bits[step.position]))
+            weights = step.weights(
+                self._ring, weights, self._ring.lift(self._choices[step.position])
+            )
+            bits += self._bits[step.position]
         return weights
-
-    def _settle(
-        self,
-        near: _Side,
-        position: int,
-        bundles: Integers,
-        choices: Integers,
-        first: Integers,
-        stop: Integers,
-    ) -> tuple[Mpz, Mpz]:
-        """Of the paths in doubt, the weights of those that score less, and the same."""
-        pairs = float((stop - first).sum(dtype=float))
-        self._meter.require(self._held + 100 * pairs, 1000 * pairs)
-        tracer = Tracer(self._meter, self._held + 100 * pairs, sum(self._bits))
-
-        def traced(side: _Side, wanted: Integers) -> tuple[Split, Integers]:
-            distinct, ranks = np.unique(wanted, return_inverse=True)
-            given = [partial(self._exact_choices, layer) for layer in side.crossed]
-            return tracer.traced(side.front.steps, given, distinct), ranks
-
-        owner, partners = fan(first, stop)
-        far, partners = traced(self._sides[not near.backward], partners)
-        used, ranks = np.unique(choices[owner], return_inverse=True)
-        middle = self._exact_choices(position, used)
-        arrived = tracer.joined(*traced(near, bundles[owner]), middle, ranks, partners)
-        every = np.arange(len(far.starts) - 1)
-        paths = tracer.joined(arrived, every, far, every, np.zeros_like(every))
-        self._meter.spend(1e5 * len(paths.scores))
-        signs = np.array([self._score.sign(paths.scores[k]) for k in paths.score])
-        return sum(paths.weights[signs < 0]), sum(paths.weights[signs == 0])
-
-    def _exact_choices(self, position: int, choices: Integers) -> Split:
-        layer = self._network.layers[position]
-        scores = sum(
-            mapped(partial(self._score.exact, cell), column, object)
-            for cell, column in zip(layer.cells, layer.values[choices].T, strict=True)
-        )
-        return unsplit(list(np.asarray(scores)), self.choices[position][choices])

@@ -9,13 +9,14 @@ import numpy as np
 
 from exactab.engine.budget import Meter, report_progress
 from exactab.engine.loglinear.arrays import batches, run_starts
-from exactab.engine.loglinear.factorials import factorial_ratio, gcd_work, product_work
+from exactab.engine.loglinear.factorials import MPZ_BYTES, factorial_ratio, gcd_work, product_work
 from exactab.engine.loglinear.fiber import Fiber
-from exactab.engine.loglinear.fronts import BATCH
 from exactab.engine.loglinear.model import decomposition, margin_totals
+from exactab.engine.loglinear.network import observed_weight
 from exactab.engine.loglinear.paths import Paths
-from exactab.engine.loglinear.tail import observed_weight
 from exactab.numeric.precision import context
+
+_BATCH = 2**12
 
 
 def observed_probability(fiber: Fiber, meter: Meter) -> Any:
@@ -65,7 +66,7 @@ def _by_network(fiber: Fiber, meter: Meter) -> Any:
         own = weights.max().bit_length()
         works.append(len(layer.source) * product_work(bits, own))
         bits += own
-        widest = max(widest, (2 * layer.sources + BATCH) * (90 + bits / 8))
+        widest = max(widest, (2 * layer.sources + _BATCH) * (MPZ_BYTES + bits / 8))
     meter.require(held + widest, sum(works))
     totals = np.array([gmpy2.mpz(1)], dtype=object)
     for done, (layer, weights) in enumerate(zip(reversed(layers), reversed(choices), strict=True)):
@@ -73,7 +74,7 @@ def _by_network(fiber: Fiber, meter: Meter) -> Any:
         meter.spend(works[done])
         starts = np.append(run_starts(layer.source), len(layer.source))
         sums = np.zeros(layer.sources, dtype=object)
-        for part in batches(np.diff(starts), BATCH):
+        for part in batches(np.diff(starts), _BATCH):
             arcs = slice(starts[part.start], starts[part.stop])
             terms = totals[layer.target[arcs]] * weights[layer.choice[arcs]]
             sums[layer.source[starts[part]]] = np.add.reduceat(terms, starts[part] - arcs.start)

@@ -14,7 +14,7 @@ from scipy.stats import chisquare, hypergeom
 
 import exactab as xt
 from exactab.engine.budget import Meter
-from exactab.engine.loglinear import fronts, keyed, rings, sampling
+from exactab.engine.loglinear import fronts, keyed, network, rings, sampling
 from exactab.methods.conditional import checked_plan, conditional_test
 from exactab.methods.fit import divergence, fit, no_interaction_margins, pearson
 from exactab.methods.reference_set import tables_of
@@ -122,6 +122,7 @@ def test_coarse_keys_small_batches_and_rings_change_nothing(
     monkeypatch.setattr(fronts, "BATCH", 7)
     monkeypatch.setattr(rings, "BATCH_BYTES", 3000)
     for bits, in_residues in itertools.product((8, 14, 20), (0, 10**4)):
+        monkeypatch.setattr(network._Builder, "_binomials_are_shorter", lambda _, b=bits: b != 14)
         monkeypatch.setattr(rings, "LONGEST_IN_RESIDUES", in_residues)
         monkeypatch.setattr(keyed, "KEY_RANGE", 2**bits)
         assert network_tail(counts, margins, statistic) == fine

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,14 @@ from exactab.engine.loglinear.tail import additive_tail
 from exactab.engine.loglinear.totals import observed_probability, rounded_probability
 from exactab.errors import InputError, TooLargeError, one_of
 from exactab.methods.fit import Fit, Values, small_expected_notes
-from exactab.methods.options import MIDP, checked_digits, checked_method, refuse
+from exactab.methods.options import (
+    DEFAULT_SAMPLES,
+    MIDP,
+    checked_digits,
+    checked_method,
+    chosen_seed,
+    refuse,
+)
 from exactab.methods.orderings import TIE_DIGITS, Statistic, additive_score
 from exactab.methods.reference_set import (
     ReferenceSet,
@@ -35,7 +42,6 @@ from exactab.numeric.convert import Number, fraction, published
 from exactab.numeric.tails import chi_square_sf
 from exactab.results.result import Precise, Result
 
-DEFAULT_SAMPLES = 100_000
 _FEWEST_AUTO_SAMPLES = 1000
 _CELLS_AT_ONCE = 2**18
 _NAMES = {"pearson": "X²", "deviance": "G²", "probability": "table probability"}
@@ -72,9 +78,6 @@ def checked_plan(
     one_of("midp", midp, MIDP)
     if method == "asymptotic":
         refuse("to an asymptotic test", midp=midp)
-    whole = isinstance(rng, numbers.Integral) and not isinstance(rng, bool) and int(rng) >= 0
-    if not (rng is None or whole or isinstance(rng, np.random.Generator)):
-        raise InputError(f"rng must be a whole number, 0 or more, or a Generator; got {rng!r}.")
     Meter(budget)
     return Plan(method, midp, samples and int(samples), rng, checked_digits(digits), budget)
 
@@ -215,13 +218,14 @@ class _Test:
 
     def _summed(self, meter: Meter) -> Tail:
         tables = tables_of(self.fit)
-        if has_direct_sampler(tables):
-            meter.remedy = _SAMPLE
-        observed = observed_probability(tables, meter)
+        observed = cache(partial(observed_probability, tables, meter))
+        if not has_direct_sampler(tables):
+            # This needs the whole network, so it also shows whether sampling could help.
+            observed()
         meter.remedy = _SAMPLE
         score = additive_score(self.fit, tables, str(self.statistic), self.plan.budget)
         beyond, tied = additive_tail(tables, score, observed, meter)
-        return Tail(fraction(beyond), fraction(tied), fraction(observed))
+        return Tail(fraction(beyond), fraction(tied), fraction(observed()))
 
     def _listed(self, meter: Meter) -> Tail:
         tables = tables_of(self.fit)
@@ -245,7 +249,7 @@ class _Test:
 
     def sampled(self, work_limit: float) -> Outcome:
         """Count the observed table among the draws, so p is valid and never 0."""
-        samples, seed = self.plan.samples or DEFAULT_SAMPLES, _seed(self.plan.rng)
+        samples, seed = self.plan.samples or DEFAULT_SAMPLES, chosen_seed(self.plan.rng)
         beyond, tied, same = 0, samples, samples
         value = None if self.statistic == "probability" else self._value(self.statistic)
         alone = not self.fit.df
@@ -321,10 +325,3 @@ def _table_notes(table: Table, fitted: Fit) -> tuple[str, ...]:
     ]
     count = "1 empty level" if len(empty) == 1 else f"{len(empty):,} empty levels"
     return (*table.notes, f"Set aside {count}: {listing(empty)}.") if empty else table.notes
-
-
-def _seed(rng: Any) -> int:
-    """The seed to record: the one given, or one drawn from the generator or the system."""
-    if isinstance(rng, numbers.Integral):
-        return int(rng)
-    return int(np.random.default_rng(rng).integers(2**53))

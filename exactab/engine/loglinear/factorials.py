@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
@@ -11,6 +10,7 @@ import gmpy2
 
 from exactab.engine.budget import Meter
 from exactab.numeric.convert import Mpz
+from exactab.numeric.log_sums import coprime_bases
 
 MPZ_BYTES = 88
 """What an mpz in an object array takes besides its digits."""
@@ -78,7 +78,7 @@ def log_sum_sign(powers: Mapping[int, int]) -> int:
     >>> log_sum_sign({6: 2, 4: -1, 9: -1}), log_sum_sign({2: 485, 3: -306})
     (0, 1)
     """
-    terms = _coprime(powers)
+    terms = {base: power for base, power in powers.items() if power}
     bits = 128
     while terms:
         with gmpy2.context(precision=bits):
@@ -86,24 +86,10 @@ def log_sum_sign(powers: Mapping[int, int]) -> int:
             total = gmpy2.fsum(parts)
             if abs(total) > gmpy2.fsum(map(abs, parts)) * gmpy2.exp2(4 - bits):
                 return 1 if total > 0 else -1
+        terms = {
+            base: power
+            for base in coprime_bases(terms)
+            if (power := sum(p * gmpy2.remove(n, base)[1] for n, p in terms.items()))
+        }
         bits *= 2
     return 0
-
-
-def _coprime(powers: Mapping[int, int]) -> dict[int, int]:
-    done: Counter[int] = Counter()
-    waiting, whole = list(powers.items()), gmpy2.mpz(1)
-    while waiting:
-        base, power = waiting.pop()
-        if base == 1 or not power:
-            continue
-        if gmpy2.gcd(base, whole) == 1:
-            done[base] = power
-            whole *= base
-            continue
-        other = next(each for each in done if math.gcd(base, each) > 1)
-        common, its_power = math.gcd(base, other), done.pop(other)
-        whole //= other
-        waiting += [(base // common, power), (other // common, its_power)]
-        waiting.append((common, power + its_power))
-    return done

@@ -6,123 +6,19 @@ and with it the counts of all the cells that this forces.
 
 import bisect
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
-import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
 from exactab.engine.budget import Meter, report_progress
-from exactab.engine.loglinear.arrays import Integers, Weights, distinct, fan, mapped
-from exactab.engine.loglinear.factorials import (
-    MPZ_BYTES,
-    factorial_ratio,
-    gcd_work,
-    product,
-    product_work,
-)
+from exactab.engine.loglinear.arrays import Integers, distinct, fan, mapped
 from exactab.engine.loglinear.fiber import Fiber
+from exactab.engine.loglinear.layer import Layer
 from exactab.engine.loglinear.scores import Score
 
 _WORK_PER_LAYER = 3e5
-
-
-@dataclass(frozen=True, eq=False)
-class Layer:
-    """Arcs from `source` to `target` nodes, in order of source, each making one `choice`.
-
-    Row k of `values` has the counts that choice k gives to `cells`. Its weight is the product of
-    the binomial coefficients C(`drawn_from`[k], `values`[k]), which along a path make Π 1 / n!
-    times a constant.
-    """
-
-    cells: list[int]
-    values: Integers
-    drawn_from: Integers
-    source: Integers
-    target: Integers
-    choice: Integers
-    sources: int
-    targets: int
-
-    @property
-    def nbytes(self) -> int:
-        """The memory held."""
-        return 3 * self.source.nbytes + 2 * self.values.nbytes
-
-    def only(self, arcs: NDArray[np.bool_]) -> "Layer":
-        """The layer with some of its arcs, and the choices they make."""
-        choice = self.choice[arcs]
-        examples, ranks = distinct([choice], len(choice))
-        return replace(
-            self,
-            values=self.values[choice[examples]],
-            drawn_from=self.drawn_from[choice[examples]],
-            source=self.source[arcs],
-            target=self.target[arcs],
-            choice=ranks.astype(np.int32),
-        )
-
-    def weights(self, meter: Meter, held: float) -> Weights:
-        """The least whole numbers in the ratio of the choices' weights."""
-        above, below = self.factorials()
-        bits = sum(float(np.ptp(c)) * int(c.max()).bit_length() for c in (*above, *below))
-        each = (len(above) + len(below)) * product_work(bits / 2, bits / 4) + gcd_work(bits) / 8
-        count = len(self.values)
-        meter.spend(count * each, held + 3 * count * (60 + bits / 8))
-        weights = np.full(count, gmpy2.mpz(1), dtype=object)
-        for column in above:
-            if (low := int(column.min())) < (high := int(column.max())):
-                weights *= _partial_products(range(low + 1, high + 1))[column - low]
-        for column in below:
-            if (low := int(column.min())) < (high := int(column.max())):
-                weights *= _partial_products(range(high, low, -1))[high - column]
-        return np.asarray(weights // gmpy2.gcd(*weights))
-
-    def factorials(self) -> tuple[list[Integers], list[Integers]]:
-        """The columns whose factorials stand above and below the line in the choices' weights."""
-        above, below = list(self.drawn_from.T), list(self.values.T)
-        unmatched = defaultdict(list)
-        for position, column in enumerate(above):
-            unmatched[column.tobytes()].append(position)
-        cancelled = set()
-        for rest in (self.drawn_from - self.values).T:
-            if twins := unmatched[rest.tobytes()]:
-                cancelled.add(twins.pop())
-            else:
-                below.append(rest)
-        return [column for i, column in enumerate(above) if i not in cancelled], below
-
-
-def _partial_products(factors: range) -> Weights:
-    return np.cumprod(np.array([gmpy2.mpz(1), *factors], dtype=object))
-
-
-def network_bytes(layers: Sequence[Layer]) -> int:
-    """The memory that some layers hold."""
-    return sum(layer.nbytes for layer in layers)
-
-
-def choice_weights(layers: list[Layer], meter: Meter, held: float) -> tuple[list[Weights], float]:
-    """The weights of every layer's choices, and the memory they take beyond the `held` bytes."""
-    choices, size = [], 0.0
-    for layer in layers:
-        choices.append(layer.weights(meter, held + size))
-        size += len(layer.values) * (MPZ_BYTES + choices[-1].max().bit_length() / 8)
-    return choices, size
-
-
-def observed_weight(fiber: Fiber, layers: list[Layer], choices: list[Weights], meter: Meter) -> Any:
-    """The observed table's weight on the scale of the choices' weights, as an mpq."""
-    above: list[int] = fiber.fixed[np.unique(fiber.totals[:, 0])].tolist()
-    below: list[int] = fiber.observed.tolist()
-    for layer in layers:
-        above += [*layer.values[0].tolist(), *(layer.drawn_from[0] - layer.values[0]).tolist()]
-        below += layer.drawn_from[0].tolist()
-    return factorial_ratio(above, below, meter) * product([weights[0] for weights in choices])
 
 
 def whole_network(fiber: Fiber, meter: Meter) -> list[Layer]:
@@ -153,6 +49,7 @@ class _Builder:
         self._totals: list[list[int]] = fiber.totals.tolist()
         self._fixed: list[int] = fiber.fixed.tolist()
         self._dtype = np.min_scalar_type(-max(self._fixed) - 256)
+        self._total = int(fiber.counts.sum())
         self._open: dict[int, Integers] = {}
         self._least = np.zeros(1)
         """For each node, the least excess on a path to it."""
@@ -163,9 +60,18 @@ class _Builder:
                 self._unfilled[total][cell] = None
         self._filled = np.zeros(len(self._totals), dtype=bool)
         self._held = 0
+        self._ranges = [self._worthwhile(cell) for cell in range(len(self._totals))]
+        self._binomial = score is None or self._binomials_are_shorter()
         self._kinds = np.zeros(len(self._totals), dtype=int)
         for kind, cells in enumerate(score.alike if score else ()):
             self._kinds[cells] = kind
+
+    def _binomials_are_shorter(self) -> bool:
+        """A binomial's length grows with the counts, a cleared factorial's with their range."""
+        fiber = self._fiber
+        binomials = fiber.fitted @ np.log(fiber.fixed[fiber.totals[:, 0]] / fiber.fitted)
+        highs = np.array([high for _, high in self._ranges], dtype=float)
+        return bool(binomials < (highs - fiber.fitted) @ np.log1p(highs))
 
     def layers(self) -> list[Layer]:
         layers = []
@@ -192,7 +98,8 @@ class _Builder:
                     left[total] = np.full(len(source), self._fixed[total], dtype=self._dtype)
             value = value.astype(self._dtype) if forcing is None else left[forcing]
             values.append(value)
-            drawn_from.append(left[self._totals[cell][0]])
+            if self._binomial:
+                drawn_from.append(left[self._totals[cell][0]])
             for total in self._totals[cell]:
                 left[total] = left[total] - value
                 valid &= left.pop(total) == 0 if total in closed else left[total] >= 0
@@ -210,7 +117,10 @@ class _Builder:
         choices = np.stack([column[made] for column in columns], axis=1)
         source, target, choice = (each.astype(np.int32) for each in (source[kept], target, choice))
         cells = [cell for cell, _, _ in steps]
-        counts, pools = choices[:, : len(cells)], choices[:, len(cells) :]
+        counts, pools = (
+            choices[:, : len(cells)],
+            choices[:, len(cells) :] if self._binomial else None,
+        )
         return Layer(cells, counts, pools, source, target, choice, nodes, len(examples))
 
     def _charge(self, arcs: float, cells: int) -> None:
@@ -220,6 +130,10 @@ class _Builder:
         # Networks are widest near the middle, so many layers to come are at least this wide.
         ahead = max(0.0, 1 - 2 * self._filled.mean()) * len(self._filled) / cells / 2
         self._meter.require(memory + 12 * arcs * ahead, work * (1 + ahead))
+        # Where layers have real choices, the distinct scores at a node grow at least as they do.
+        bundles = arcs * ahead * ahead / 10 if self._score and arcs > 2 * len(self._least) else 0
+        if 10 * bundles > self._meter.budget.memory:
+            raise self._meter.refusal("has too many wide layers to stay within its memory budget")
         self._meter.spend(work)
 
     def _fill(self, free: int) -> Iterator[tuple[int, int | None, list[int]]]:
@@ -238,7 +152,7 @@ class _Builder:
 
     def _bounds(self, cell: int) -> tuple[Integers, Integers]:
         """At each node, the least and most that the cell can hold."""
-        least, most = self._worthwhile(cell)
+        least, most = self._ranges[cell]
         low, high = np.full(len(self._least), least), np.full(len(self._least), most)
         is_open = np.zeros(len(self._fixed), dtype=bool)
         is_open[list(self._open)] = True
@@ -261,7 +175,7 @@ class _Builder:
 
     def _worthwhile(self, cell: int) -> tuple[int, int]:
         """The least and most that the cell can hold without using up the allowed excess alone."""
-        most = int(self._fiber.counts.sum())
+        most = self._total
         if (score := self._score) is None:
             return 0, most
         centre = int(score.fitted[cell])

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from exactab.engine.budget import Meter
 from exactab.engine.loglinear.arrays import Integers, Weights, running_totals
 from exactab.engine.loglinear.fiber import Fiber
+from exactab.engine.loglinear.layer import choice_weights, network_bytes
 from exactab.engine.loglinear.model import Counts
-from exactab.engine.loglinear.network import choice_weights, network_bytes, whole_network
+from exactab.engine.loglinear.network import whole_network
 
 _LISTED_AT_ONCE = 256
 

@@ -147,6 +147,16 @@ class _Residues(Ring):
         terms = self._reduced(np.multiply(left, right, dtype=np.uint64))
         if edges[-1] >= _LONG_RUN * len(edges):
             return self._reduced(np.add.reduceat(terms, edges[:-1], axis=1)).astype(np.uint32)
+        if 4 * (edges[-1] - len(edges)) < len(edges):
+            # Most runs are single terms, which need no second reduction.
+            single = terms.astype(np.uint32).take(edges[:-1], axis=1)
+            if len(long := np.flatnonzero(np.diff(edges) > 1)):
+                members = terms.take(fan(edges[long], edges[long + 1])[1], axis=1)
+                single[:, long] = self._sums(members, running_totals(np.diff(edges)[long]))
+            return single
+        return self._sums(terms, edges)
+
+    def _sums(self, terms: Weights, edges: Integers) -> Weights:
         sums = np.cumsum(terms, axis=1, out=terms).take(edges[1:] - 1, axis=1)
         sums[:, 1:] -= sums[:, :-1].copy()
         return self._reduced(sums).astype(np.uint32)

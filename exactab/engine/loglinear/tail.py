@@ -5,6 +5,7 @@ are weighed. Fronts advance from both ends of the network, on keys alone, until 
 them. Only then, with the cost known, are their weights computed and the last layer crossed.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import gmpy2
@@ -15,7 +16,8 @@ from exactab.engine.loglinear.arrays import Integers, Weights, batches, fan, run
 from exactab.engine.loglinear.fiber import Fiber
 from exactab.engine.loglinear.fronts import Front
 from exactab.engine.loglinear.keyed import KeyedNetwork
-from exactab.engine.loglinear.network import central_network, choice_weights, observed_weight
+from exactab.engine.loglinear.layer import choice_weights, observed_weight
+from exactab.engine.loglinear.network import central_network
 from exactab.engine.loglinear.rings import BATCH_BYTES, ring_for
 from exactab.engine.loglinear.scores import Score
 from exactab.engine.loglinear.ties import Doubts, Referee
@@ -28,14 +30,16 @@ _SORT_BYTES = 28
 _WORTH_FORECASTING = 10**6
 
 
-def additive_tail(fiber: Fiber, score: Score, observed: Any, meter: Meter) -> tuple[Any, Any]:
+def additive_tail(
+    fiber: Fiber, score: Score, observed: Callable[[], Any], meter: Meter
+) -> tuple[Any, Any]:
     """The probabilities of scoring more than the observed table, and the same, as mpq.
 
-    `observed` is that table's own probability.
+    `observed` gives that table's own probability, and is not called if the network is refused.
     """
     network = KeyedNetwork(central_network(fiber, score, meter), score, meter)
     choices, choice_bytes = choice_weights(network.layers, meter, network.nbytes)
-    total = observed_weight(fiber, network.layers, choices, meter) / observed
+    total = observed_weight(fiber, network.layers, choices, meter) / observed()
     held = network.nbytes + choice_bytes
     less, tied = _Meeting(network, choices, score, int(total).bit_length(), held, meter).weights()
     return 1 - (less + tied) / total, tied / total
@@ -124,6 +128,8 @@ class _Meeting:
             rate = np.log(max(1, size / earlier)) / window / 4
             future = size * np.exp(np.minimum(rate * np.arange(between), 20))
             entries, largest = max(size, future.sum() / 2), max(size, future[-1] / 2)
+            if self._held + _ENTRY_BYTES * entries > self._meter.budget.memory:
+                raise self._meter.refusal("is growing too fast to stay within its memory budget")
         weight_bytes = max(
             sum(each.weight_bytes for each in self._sides),
             largest / 4 * self._ring.size(side.bits),

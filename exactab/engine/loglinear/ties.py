@@ -16,7 +16,7 @@ import numpy as np
 from exactab.engine.budget import Meter
 from exactab.engine.loglinear.arrays import Integers, Weights, distinct, fan, mapped, run_starts
 from exactab.engine.loglinear.fronts import Front
-from exactab.engine.loglinear.network import Layer
+from exactab.engine.loglinear.layer import Layer
 from exactab.engine.loglinear.rings import Ring
 from exactab.engine.loglinear.scores import Score
 from exactab.numeric.convert import Mpz

@@ -8,12 +8,14 @@ import gmpy2
 import numpy as np
 
 from exactab.engine.budget import Meter, report_progress
+from exactab.engine.linear.line import hypergeometric
 from exactab.engine.loglinear.arrays import batches, run_starts
 from exactab.engine.loglinear.factorials import MPZ_BYTES, factorial_ratio, gcd_work, product_work
 from exactab.engine.loglinear.fiber import Fiber
-from exactab.engine.loglinear.model import decomposition, margin_totals
-from exactab.engine.loglinear.network import observed_weight
+from exactab.engine.loglinear.layer import observed_weight
+from exactab.engine.loglinear.model import Counts, decomposition, margin_totals
 from exactab.engine.loglinear.paths import Paths
+from exactab.engine.polynomials import product, product_cost
 from exactab.numeric.precision import context
 
 _BATCH = 2**12
@@ -22,7 +24,8 @@ _BATCH = 2**12
 def observed_probability(fiber: Fiber, meter: Meter) -> Any:
     """The observed table's probability given its margins, as an mpq."""
     if (closed := _closed_form(fiber)) is None:
-        return _by_network(fiber, meter)
+        axis = fiber.strata_axis
+        return _by_network(fiber, meter) if axis is None else _by_strata(fiber.counts, axis, meter)
     above, below, spread = closed
     total = int(fiber.observed.sum())
     bits = total * math.log2(spread)
@@ -56,6 +59,22 @@ def _closed_form(fiber: Fiber) -> tuple[list[int], list[int], int] | None:
     named = {axis for margin in fiber.margins for axis in margin}
     sizes = (size for axis, size in enumerate(fiber.counts.shape) if axis not in named)
     return above, below, math.prod(sizes)
+
+
+def _by_strata(counts: Counts, axis: int, meter: Meter) -> Any:
+    """The total weight is one coefficient in the product of the strata's polynomials."""
+    strata = np.moveaxis(counts, axis, 0).reshape(-1, 4).tolist()
+    lines = [hypergeometric(*cells) for cells in strata]
+    sizes = [(line.steps, line.bits(proportional=True)) for line in lines]
+    work, memory = product_cost(sizes)
+    meter.require(memory + sum(steps * (MPZ_BYTES + bits / 8) for steps, bits in sizes), work / 2)
+    factors = [dict(enumerate(line.weights(proportional=True), line.origin)) for line in lines]
+    corners = [cells[-1] for cells in strata]
+    own = math.prod(factor[corner] for factor, corner in zip(factors, corners, strict=True))
+    # One coefficient needs no last product.
+    first, second = product(factors[0::2], meter), product(factors[1::2], meter)
+    whole = sum(corners)
+    return gmpy2.mpq(own, sum(weight * second.get(whole - k, 0) for k, weight in first.items()))
 
 
 def _by_network(fiber: Fiber, meter: Meter) -> Any:

@@ -97,11 +97,11 @@ def _two_point_product(first: list[Mpz], second: list[Mpz], slot: int) -> list[M
             values[sign] = value * (value if second is first else c + sign * d)
 
     in_parallel(evaluate, (1, -1), fewest=2)
-    coefficients = [gmpy2.mpz(0)] * (len(first) + len(second) - 1)
+    coefficients = [gmpy2.mpz(0)] * (len(first) + len(second))
     for parity, sign in enumerate((1, -1)):
         digits = gmpy2.unpack((values[1] + sign * values[-1]) >> (1 + parity * half), 2 * half)
         coefficients[parity : parity + 2 * len(digits) : 2] = digits
-    return coefficients
+    return coefficients[:-1]
 
 
 def _power(base: Polynomial, exponent: int, meter: Meter) -> Polynomial:

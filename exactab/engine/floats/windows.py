@@ -123,7 +123,8 @@ def _factors(
             factor, peak = _long_factor(line, tilt, depth, meter)
             factors.append(factor)
             peaks.append((line, peak))
-    for alike in short.values():
+    batches = (each[i : i + _ROW] for each in short.values() for i in range(0, len(each), _ROW))
+    for alike in batches:
         steps = [line.steps for line in alike]
         rows, modes, error = _rows([(line, 0) for line in alike], max(steps) + 1, tilt, meter)
         # Only underflow loses anything here.

@@ -159,6 +159,7 @@ def _steps(layers: Iterator[tuple[int, Layer]], scored: bool, meter: Meter) -> I
 
         first = np.searchsorted(layer.source_slots, layer.target_slots - layer.factor.span)
         stop = np.searchsorted(layer.source_slots, layer.target_slots, side="right")
+        meter.spend((stop - first).sum(dtype=float) / 2, 8.0 * count * width)
         shear = (layer.target_slots % layer.stride).astype(np.int64) * score
         least, greatest, offsets = np.empty((3, count), dtype=np.int64)
         offsets[layer.targets] = frames[first] + shear

@@ -95,6 +95,7 @@ def test_workbooks(tmp_path, suffix):
         (CASES, {"variables": "Cured,drug"}, [[2, 1], [1, 3]]),
         ("x,y\n0,0\n0,1\n1,1\n1,1\n", {}, [[1, 1], [0, 2]]),
         ("id,x,y\np1,0,0\np2,0,1\np3,1,1\np4,1,1\n", {"variables": ["x", "y"]}, [[1, 1], [0, 2]]),
+        ("id,weight,y\n1,70,a\n2,81,b\n3,65,a\n4,90,a\n", {"variables": "y"}, [3, 1]),
         ("x,y,n\n0,0,5\n0,1,6\n1,0,7\n1,1,8\n", {}, [[5, 6], [7, 8]]),
         ("arm,events,total\na,3,10\nb,5,6\n", {}, [[7, 3], [1, 5]]),
         ("arm,well,n\na,3,10\nb,5,6\n", {"events": "well", "trials": "n"}, [[7, 3], [1, 5]]),

@@ -18,6 +18,7 @@ from exactab.results.analysis import Analysis
 from exactab.results.interval import probability
 
 MOST_CELLS = 100_000
+_MOST_FACTORS = 6
 Recipe = Callable[[Table, Findings], str]
 
 
@@ -61,6 +62,17 @@ def analyze(
     if not given.counts.any():
         raise InputError("Every count is zero, so there is nothing to analyse; check the data.")
     arranged, recipe = _planned(with_event(given, roles, event), roles)
+    if (
+        recipe is None
+        and len(arranged.names) > _MOST_FACTORS + 1
+        and method == "auto"
+        and not split
+    ):
+        recipe = effects
+        findings.notes.append(
+            f"With over {_MOST_FACTORS} factors the step-down analysis has too many terms to run "
+            "by default. Ask for the exact or the asymptotic method to run it."
+        )
     if recipe is None:
         if rng is not None:
             raise InputError(

@@ -1,7 +1,7 @@
 """Which axis of a table is the response, which the exposure, and which are strata."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from exactab.data.arranging import axis_name, level_named
 from exactab.data.table import Axis, Table, axis_index
@@ -80,6 +80,28 @@ def stacked(table: Table, roles: Roles) -> Table:
         )
     kept = table.margin(*roles.strata, exposure, response)
     return Table(kept, notes=[f"Summed over {', '.join(free)}."])
+
+
+def laid_out(
+    table: Table,
+    response: Axis | None,
+    event: Hashable | None,
+    exposure: Axis | None,
+    strata: Iterable[Axis],
+    by: Axis | None,
+) -> Table:
+    """The table for a named test, with the axis `by`, if there is one, before all the others."""
+    roles = roles_of(table, response, exposure, strata)
+    if by is not None:
+        first = named_axis(table, by)
+        if first in roles.named or len(table.names) < 3:
+            raise InputError(
+                f"To split by {first!r} needs two other variables, and no other part for it."
+            )
+        table = table.transpose(first, *(name for name in table.names if name != first))
+        roles = replace(roles, strata=(first, *roles.strata)) if roles.strata else roles
+    table = with_event(table, roles, event)
+    return stacked(table, roles) if roles.named else table
 
 
 def occupied(table: Table) -> Table:

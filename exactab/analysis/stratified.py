@@ -17,6 +17,7 @@ from exactab.results.result import Result
 from exactab.results.text import number_text
 
 _MOST_STRATA_SHOWN = 40
+_MOST_STRATA_COMPARED = 2000
 
 
 def stratified(table: Table, findings: Findings) -> str:
@@ -27,11 +28,7 @@ def stratified(table: Table, findings: Findings) -> str:
     findings.notes += layers.notes
     each = _each_stratum(layers, findings)
     several = len(layers.counts) > 1
-    equal = findings.add(
-        findings.run(partial(zelen_test, table), counted=False),
-        [("Breslow-Day", partial(breslow_day_test, table))] if several else [],
-        term=":".join([*outer, row]),
-    )
+    equal = _equal_odds_ratios(table, len(layers.counts), findings)
     common = findings.add(
         findings.run(partial(common_odds_ratio, table), counted=False),
         [("Cochran-Mantel-Haenszel", partial(cmh_test, table))] if len(layers.counts) else [],
@@ -58,6 +55,17 @@ def stratified(table: Table, findings: Findings) -> str:
         _two_step(table, findings)
     _pooled(layers, common, findings)
     return f"{row} by {column}, within {by}: {table.counts.size // 4:,} 2x2 tables"
+
+
+def _equal_odds_ratios(table: Table, strata: int, findings: Findings) -> Result:
+    term, large_sample = ":".join(table.names[:-1]), partial(breslow_day_test, table)
+    if strata > _MOST_STRATA_COMPARED and findings.method in ("auto", "asymptotic"):
+        findings.notes.append(
+            "There are too many strata for Zelen's test here; Breslow-Day's stands in."
+        )
+        return findings.add(large_sample(digits=findings.digits), term=term)
+    result = findings.run(partial(zelen_test, table), counted=False)
+    return findings.add(result, [("Breslow-Day", large_sample)] if strata > 1 else [], term=term)
 
 
 def _each_stratum(layers: Strata, findings: Findings) -> list[Result]:

@@ -1,11 +1,13 @@
 """The commands that analyse data. Each imports the statistics only when it runs."""
 
+from collections.abc import Generator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import exactab
+from exactab.cli.batches import Batch, write_batch
 from exactab.cli.effort import Effort, progress
 from exactab.cli.groups import names, stated
 from exactab.cli.inputs import File, Input
@@ -19,7 +21,7 @@ from exactab.cli.questions import (
     Parts,
     Seed,
     Strata,
-    check_arguments,
+    fitted_to,
 )
 from exactab.errors import InputError
 
@@ -45,6 +47,7 @@ def analyze(
     ] = None,
     alpha: Alpha = None,
     seed: Seed = None,
+    batch: Batch,
     effort: Effort,
     out: Output,
 ) -> None:
@@ -52,6 +55,12 @@ def analyze(
     from exactab.data.datasets import _example
 
     form = out.checked_format(file)
+    if batch.by:
+        if split or alpha:
+            raise InputError("--split and --alpha do not apply with --by, which runs one test.")
+        options = {"method": "auto"} | effort.arguments() | stated(rng=seed)
+        write_batch(_batch(None, file, data, parts, options, batch, None, form), out)
+        return
     with progress():
         table = data.read(file, parts.columns)
         response = _example(data.example).response if data.example else None
@@ -108,6 +117,7 @@ def run_test(
     conventions: Conventions,
     particulars: Particulars,
     confidence_level: Level = None,
+    batch: Batch,
     effort: Effort,
     out: Output,
 ) -> None:
@@ -117,12 +127,15 @@ def run_test(
     from exactab.results.result import Result
 
     name, form = full_name(name), out.checked_format(file)
-    options = conventions.arguments() | effort.arguments()
+    options = conventions.arguments() | particulars.arguments() | effort.arguments()
+    if batch.by:
+        write_batch(_batch(name, file, data, parts, options, batch, confidence_level, form), out)
+        return
     if name == "interactions":
         options |= stated(confidence_level=confidence_level)
     with progress():
         table = parts.laid_out(data.read(file, parts.columns))
-        outcome = _named(name, table, particulars, options)
+        outcome = _named(name, table, parts, options)
         if isinstance(outcome, Result):
             outcome = _gathered(outcome.title, (outcome,), table, confidence_level)
         elif isinstance(outcome, Analysis) and confidence_level:
@@ -151,16 +164,17 @@ def explain(
     out: Output,
 ) -> None:
     """Derive a test step by step on your own numbers, as text, markdown or latex."""
-    from exactab.analysis.named import usual_test
+    from exactab.analysis.named import full_name, usual_test
 
     form = out.checked_format(file, ("text", "markdown", "latex"))
     options = conventions.arguments() | effort.arguments()
     with progress():
         table = parts.laid_out(data.read(file, parts.columns))
         if term is None:
-            result = _named(test or usual_test(table.shape), table, particulars, options)
-        elif test or particulars != Particulars():
-            raise InputError("--term takes neither --test nor a named test's options; give one.")
+            name = full_name(test or usual_test(table.shape))
+            result = _named(name, table, parts, options | particulars.arguments())
+        elif test or particulars != Particulars() or parts.strata:
+            raise InputError("--term takes no --test, --strata or named test's option.")
         else:
             result = exactab.Factorial(table).test(term, **options)
         text = exactab.report(exactab.explain(result), format=form)
@@ -187,12 +201,32 @@ def list_tests() -> None:
     Output().write("\n".join(f"{name}\n  {summary}" for name, summary in summaries.items()))
 
 
-def _named(name: str, table: "Table", particulars: Particulars, options: dict[str, Any]) -> Any:
+def _named(name: str, table: "Table", parts: Parts, options: dict[str, Any]) -> Any:
     from exactab.analysis.named import named_test
 
-    function, arguments = named_test(name), options | particulars.arguments()
-    check_arguments(function, arguments, bool(particulars.groups))
-    return function(table, *particulars.groups, **arguments)
+    table, options = fitted_to(name, table, parts, options)
+    groups = options.pop("groups", ())
+    return named_test(name)(table, *groups, **options)
+
+
+def _batch(
+    name: str | None,
+    file: str | None,
+    data: Input,
+    parts: Parts,
+    options: dict[str, Any],
+    batch: Batch,
+    level: str | None,
+    form: str,
+) -> Generator[str, None, None]:
+    from exactab.analysis.named import usual_test
+
+    if "groups" in options:
+        raise InputError("--group does not apply with --by; choose with --variables and --given.")
+    table = parts.laid_out(data.read(file, [batch.by, *parts.columns]), batch.by)
+    name = name or usual_test(table.shape[1:])
+    table, options = fitted_to(name, table, parts, options)
+    yield from batch.run(table, name, options, level, form)
 
 
 def _gathered(

@@ -1,7 +1,6 @@
 """The options that say what is asked of a table: its variables' parts, and a test's conventions."""
 
 import inspect
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -47,13 +46,11 @@ class Parts:
         """The arguments of `analyze` for the options that were given."""
         return stated(**vars(self) | {"strata": names(self.strata)})
 
-    def laid_out(self, table: "Table") -> "Table":
-        """The table as the named tests take it: strata, exposure, then response."""
-        from exactab.analysis.roles import roles_of, stacked, with_event
+    def laid_out(self, table: "Table", by: str | None = None) -> "Table":
+        """The table as the named tests take it: any `by`, strata, exposure, then response."""
+        from exactab.analysis.roles import laid_out
 
-        roles = roles_of(table, self.response, self.exposure, names(self.strata))
-        table = with_event(table, roles, self.event)
-        return stacked(table, roles) if roles.named else table
+        return laid_out(table, self.response, self.event, self.exposure, names(self.strata), by)
 
 
 @dataclass(frozen=True)
@@ -108,6 +105,7 @@ class Particulars:
             estimator=self.estimator,
             correction=self.correction or None,
             scores=names(self.scores),
+            groups=[names(group) for group in self.group or ()],
             given=names(self.given),
             margins=[margin.split(":") for margin in names(self.margins)],
             terms=names(self.terms),
@@ -117,28 +115,34 @@ class Particulars:
             rng=self.seed,
         ) | dict(map(_named_value, self.option or ()))
 
-    @property
-    def groups(self) -> list[list[str]]:
-        """The positional arguments of `independence_test`."""
-        return [names(group) for group in self.group or ()]
 
+def fitted_to(
+    name: str, table: "Table", parts: Parts, options: dict[str, Any]
+) -> tuple["Table", dict[str, Any]]:
+    """A laid-out table and the options as the test `name` takes them. None is ignored."""
+    from exactab.analysis.named import named_test
 
-def check_arguments(test: Callable[..., Any], arguments: dict[str, Any], groups: bool) -> None:
-    """Refuse an option that a test does not take, and ask for one that it needs."""
-    _, *parameters = inspect.signature(test).parameters.values()
-    taken = {each.name: each for each in parameters if each.kind is not each.VAR_POSITIONAL}
-    extra = [name for name in arguments if name not in taken]
-    if groups and len(taken) == len(parameters):
-        extra.append("group")
-    if extra:
-        raise InputError(f"{_flag(extra[0])} does not apply to {test.__name__}; leave it out.")
-    for name, each in taken.items():
-        if each.default is each.empty and name not in arguments:
-            raise InputError(f"{test.__name__} needs {_flag(name)}; see `exactab test --help`.")
+    _, *parameters = inspect.signature(named_test(name)).parameters.values()
+    taken = {each.name: each for each in parameters}
+    if parts.strata and "given" in taken and "given" not in options:
+        count = len(names(parts.strata))
+        options = options | {"given": list(table.names[-2 - count : -2])}
+    elif parts.strata and "strata" not in taken:
+        options = options | {"strata": parts.strata}
+    if name == "trend_test" and (parts.response or parts.exposure or parts.event):
+        table = table.transpose(*table.names[:-2], -1, -2)
+    for option in options:
+        if option not in taken:
+            raise InputError(f"{_flag(option)} does not apply to {name}; leave it out.")
+    for option, each in taken.items():
+        needed = each.default is each.empty and each.kind is not each.VAR_POSITIONAL
+        if needed and option not in options:
+            raise InputError(f"{name} needs {_flag(option)}; see `exactab test --help`.")
+    return table, options
 
 
 def _flag(name: str) -> str:
-    special = {"rng": "--seed", "budget": "--memory or --seconds"}
+    special = {"rng": "--seed", "groups": "--group", "budget": "--memory or --seconds"}
     return special.get(name, f"--{name.replace('_', '-')}")
 
 

@@ -129,7 +129,8 @@ def _weighted(
             continue
         keys = [other for other in rest if other in numeric]
         needed = all(not _distinct([f for f in rest if f is not key]) for key in keys)
-        if _distinct(rest) and needed and (len(rest) < 3 or _fills_grid(rest, 16)):
+        # A weight may be a body's, so that name needs the plainest list of cells.
+        if needed and _lists_cells(rest, 2 if name.startswith("w") else 16):
             return Layout("cells", (field,), f"Read {field.name!r} as the count of each row.")
         if name in ("n", "trials") or (_TRIALS.fullmatch(name) and _bounds(field, keys, reader)):
             raise InputError(
@@ -138,6 +139,14 @@ def _weighted(
                 "with events=; or layout='cases' if each row is one case."
             )
     return None
+
+
+def _lists_cells(fields: Sequence[Field], slack: int) -> bool:
+    """Whether the rows are distinct cells of these columns, and no column just numbers them."""
+    if len(fields) == 1:
+        return _distinct(fields) and not _IDENTIFIER.fullmatch(fields[0].name.casefold())
+    numbering = any(len(field.texts) == len(field.codes) > 3 for field in fields)
+    return not numbering and _distinct(fields) and _fills_grid(fields, slack)
 
 
 def _bounds(trials: Field, others: Sequence[Field], reader: Interpreter) -> bool:
@@ -197,11 +206,9 @@ def _unplaced_counts(
         )
     for field in reversed(numeric):
         rest = [other for other in fields if other is not field]
-        if not rest or _is_coded(field) or _IDENTIFIER.fullmatch(field.name.casefold()):
+        if _is_coded(field) or _IDENTIFIER.fullmatch(field.name.casefold()):
             continue
-        if len(rest) == 1 and _IDENTIFIER.fullmatch(rest[0].name.casefold()):
-            continue
-        if _fills_grid(rest, 2) and _distinct(rest) and reader.whole_numbers(field) is not None:
+        if _lists_cells(rest, 2) and reader.whole_numbers(field) is not None:
             raise InputError(
                 f"No two rows are alike, so the column {field.name!r} may hold counts. Give "
                 f"count={field.name!r} if it does, or layout='cases' if each row is one case."

@@ -152,7 +152,7 @@ def _named_value(text: str) -> tuple[str, Any]:
 
     name, equals, value = text.partition("=")
     if not equals:
-        raise InputError(f"Give --option as NAME=VALUE, such as tarone=True; got {text!r}.")
+        raise InputError(f"Give --option as NAME=VALUE, such as levels=naive; got {text!r}.")
     name = name.strip().replace("-", "_")
     try:
         return name, ast.literal_eval({"true": "True", "false": "False"}.get(value, value))

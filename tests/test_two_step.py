@@ -170,6 +170,10 @@ def test_the_exact_two_step_test_keeps_its_size():
     assert 0 < size <= Fraction(1, 5)
 
 
+def test_strata_of_one_row_hold_no_information():
+    assert [step.pvalue for step in xt.two_step_test([[[3, 2]], [[1, 3]]])] == [1, 1, 1]
+
+
 def test_larger_strata():
     mice = xt.datasets.load("mice")
     steps = xt.two_step_test(mice)

@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from operator import mul
 from typing import Any
 
 import gmpy2
@@ -39,6 +40,7 @@ class Transform:
 
     def __init__(self, cells: LogCounts) -> None:
         self.cells = cells
+        self._fixed: dict[int, list[int]] = {}
         self.turn = 4 * math.lcm(*cells.shape)
         """Angles are whole multiples of 2π / turn, a right angle among them."""
 
@@ -62,21 +64,22 @@ class Transform:
         """Σ cos(angle) · variance."""
         variances = self.cells.variances
 
-        def fixed(bits: int) -> list[int]:
-            return [int((each.numerator << bits) // each.denominator) for each in variances]
-
         def vanishes(weights: Vector) -> bool:
             return not sum(weight * variances[cell] for cell, weight in weights.items())
 
-        return self._sum(angles, fixed, vanishes, digits)
+        return self._sum(angles, self._variances, vanishes, digits)
 
     def part_variance(self, angles: NDArray[np.int64], digits: int) -> Any:
         """Σ cos²(angle) · variance, as a gmpy2 rational good to `digits`."""
-        bits = 4 * digits + 4 * _SPARE_BITS
-        cosines = _cosines(self.turn, bits)[angles]
-        with gmpy2.context(precision=bits):
-            total = gmpy2.fsum(cosines * cosines * np.array(self.cells.variances, dtype=object))
-        return gmpy2.mpq(total) / 4**bits
+        bits = 4 * (digits + _SPARE_BITS)
+        total = sum(map(mul, _squared_cosines(self.turn, bits)[angles], self._variances(bits)))
+        return gmpy2.mpq(total, 4**bits)
+
+    def _variances(self, bits: int) -> list[int]:
+        """Each variance times 2^bits, in error by less than 1."""
+        if bits not in self._fixed:
+            self._fixed[bits] = [int(each * 2**bits) for each in self.cells.variances]
+        return self._fixed[bits]
 
     def _sum(
         self,
@@ -86,8 +89,7 @@ class Transform:
         digits: int,
     ) -> Mpf:
         def scaled(bits: int) -> int:
-            values = np.array(fixed(bits), dtype=object)
-            return int(_cosines(self.turn, bits)[angles] @ values) >> bits
+            return int(sum(map(mul, _cosines(self.turn, bits)[angles], fixed(bits)))) >> bits
 
         if not _cosines(self.turn, _SPARE_BITS)[angles].any():
             return refined(lambda _: 0, 1, lambda: True, digits)
@@ -119,3 +121,8 @@ def _cosines(turn: int, bits: int) -> NDArray[np.object_]:
         step = 2 * gmpy2.const_pi() / turn
         scaled = [int(gmpy2.rint(gmpy2.mul_2exp(gmpy2.cos(step * k), bits))) for k in range(turn)]
     return np.array(scaled, dtype=object)
+
+
+@lru_cache(maxsize=16)
+def _squared_cosines(turn: int, bits: int) -> NDArray[np.object_]:
+    return np.asarray(_cosines(turn, bits) ** 2 >> bits)

@@ -70,9 +70,11 @@ def product_contrasts(table: Table, codings: Mapping[int, Coding]) -> list[Contr
             choices.append([("", dict.fromkeys(range(len(levels)), 1))])
     contrasts = []
     for factors in itertools.product(*choices):
-        weights = {0: 1}
+        cells, signs = np.zeros(1, dtype=np.int64), np.ones(1, dtype=np.int64)
         for size, (_, factor) in zip(table.shape, factors, strict=True):
-            weights = {p * size + i: w * f for p, w in weights.items() for i, f in factor.items()}
+            cells = np.add.outer(cells * size, list(factor)).ravel()
+            signs = np.multiply.outer(signs, list(factor.values())).ravel()
+        weights = dict(zip(cells.tolist(), signs.tolist(), strict=True))
         contrasts.append(Contrast(":".join(label for label, _ in factors if label), weights))
     return contrasts
 

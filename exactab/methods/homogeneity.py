@@ -94,8 +94,8 @@ def homogeneity_test(
     if probability is None:
         return referred(result, plan, lambda: null, "pearson", cautions)
     scale = math.lcm(*trials)
-    samples = [_Sample(x, n, p, scale // n) for x, n in zip(events, trials, strict=True)]
-    return referred_by_parts(result, plan, samples, cautions)
+    parts = [_Sample(x, n, p, scale // n) for x, n in zip(events, trials, strict=True)]
+    return referred_by_parts(result, plan, parts, cautions)
 
 
 @dataclass(frozen=True)

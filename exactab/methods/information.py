@@ -129,7 +129,9 @@ def split_deviance(
     counts: NDArray[np.int64], labels: Sequence[str], digits: int, budget: Budget | None = None
 ) -> Pythagoras:
     """D0 = D1 + D2 for informative I x J strata."""
-    if counts.shape[1:] == (2, 2) or not len(counts):
+    if not len(counts):
+        return pythagoras(labels, [published_array(counts)] * 3, digits)
+    if counts.shape[1:] == (2, 2):
         return fit_common(counts, [1] * len(counts), digits).tables(labels)
     null = fit(counts, STRATUM_MARGINS, digits, budget).expected
     common, spare = null, 0

@@ -264,6 +264,7 @@ class _Complex:
         self.chosen = chosen
         self.labels = [frequency_text(table, each) for each in chosen]
         self.transform = Transform(LogCounts(table.counts, variance))
+        self.variance = fraction(sum(self.transform.cells.variances))
 
     def used(self) -> list[tuple[Margin, int, int]]:
         counts = self.transform.cells.counts if self.chosen else []
@@ -277,7 +278,7 @@ class _Complex:
             spread = partial(self.transform.part_variance, angles)
             parts.append([centre(digits), *_limits(centre, spread, constant, digits)])
         log, low, high = (working.mpc(*pair) for pair in zip(*parts, strict=True))
-        variance = fraction(sum(self.transform.cells.variances))
+        variance = self.variance
         error = working.sqrt(to_mpf(working, variance))
         known = [published(each) for each in (log, variance, error, low, high, working.exp(log))]
         return interaction_row(self.labels[index], Figures(*[*known, None, None]))

@@ -1,7 +1,9 @@
 """Large-sample power and sample size of the omnibus and two-step tests."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -44,6 +46,7 @@ class Power:
     levels: Levels
     notes: tuple[str, ...]
     precise: Powers
+    working: Design = field(compare=False)
 
     def __repr__(self) -> str:
         return f"<Power omnibus={self.omnibus:.4g}, two_step={self.two_step:.4g}, n={self.total}>"
@@ -57,6 +60,7 @@ class SampleSize:
     two_step: int
     levels: Levels
     notes: tuple[str, ...]
+    working: Design = field(compare=False)
 
     def __repr__(self) -> str:
         return f"<SampleSize omnibus={self.omnibus}, two_step={self.two_step}>"
@@ -82,12 +86,12 @@ def two_step_power(
     >>> two_step_power([[[25, 25], [25, 25]]] * 2, [1, 3], total=400)
     <Power omnibus=0.9371, two_step=0.8957, n=400>
     """
-    design = _Design(stratify(table, strata, rows=2, columns=2), odds_ratios, alpha, levels, digits)
+    design = Design(stratify(table, strata, rows=2, columns=2), odds_ratios, alpha, levels, digits)
     size = design.total if total is None else positive_integer(total, "total")
     powers = design.powers(size)
     omnibus, two_step, first, second = map(nearest_float, powers)
     shown = design.levels.as_floats()
-    return Power(omnibus, two_step, first, second, size, shown, design.notes, powers)
+    return Power(omnibus, two_step, first, second, size, shown, design.notes, powers, design)
 
 
 def two_step_sample_size(
@@ -109,7 +113,7 @@ def two_step_sample_size(
     """
     wanted = probability(power, "power")
     digits = 30 + wanted.denominator.bit_length() // 3
-    design = _Design(stratify(table, strata, rows=2, columns=2), odds_ratios, alpha, levels, digits)
+    design = Design(stratify(table, strata, rows=2, columns=2), odds_ratios, alpha, levels, digits)
     if not any(design.deviances):
         raise InputError(
             "Every odds ratio is 1, so no sample size gives more power than the test's level; "
@@ -117,10 +121,10 @@ def two_step_sample_size(
         )
     omnibus = _least(lambda total: exactly(design.powers(total).omnibus) >= wanted)
     two_step = _least(lambda total: exactly(design.powers(total).two_step) >= wanted)
-    return SampleSize(omnibus, two_step, design.levels.as_floats(), design.notes)
+    return SampleSize(omnibus, two_step, design.levels.as_floats(), design.notes, design)
 
 
-class _Design:
+class Design:
     """The foreseen table's deviances, and the critical values they are set against."""
 
     def __init__(
@@ -157,6 +161,7 @@ class _Design:
         return [chi_square_isf(level, df, self.digits + 10) if df else None for level, df in pairs]
 
     def powers(self, total: int) -> Powers:
+        """The chances of rejection with `total` observations."""
         working = context(self.digits + 10)
         scale = to_mpf(working, Fraction(total, self.total))
         shifts = [scale * to_mpf(working, each) for each in self.deviances]

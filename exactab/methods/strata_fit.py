@@ -96,8 +96,8 @@ class Margins:
         lost = _decimals(4 * self.counts.max() ** 2 / min(filter(None, gaps)))
         with precision(digits + SPARE_DIGITS + lost):
             cells = self.rounded(ratios)
-        unmoved = [not gap for gap in gaps]
-        cells[unmoved] = self.counts[unmoved]
+            unmoved = [not gap for gap in gaps]
+            cells[unmoved] = self.counts[unmoved] * gmpy2.mpfr(1)
         return cells
 
     def first_cells(self, ratios: Sequence[Any]) -> list[Surd]:

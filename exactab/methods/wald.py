@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from operator import mul
 from typing import Any
 
 import gmpy2
@@ -19,7 +20,7 @@ from exactab.methods.fit import exactly, precision
 from exactab.methods.large_sample import HALF, ZERO
 from exactab.methods.referral import undefined_at_zeros
 from exactab.numeric.convert import Mpf, Number, fraction, published, to_mpf
-from exactab.numeric.linear import Span, Vector
+from exactab.numeric.linear import Span, Vector, common_denominator
 from exactab.numeric.log_sums import Logs
 from exactab.numeric.precision import Context, settled
 from exactab.numeric.quadratic_form import Triangle, components, eliminate
@@ -75,10 +76,16 @@ class LogCounts:
 
     def variance(self, contrast: Contrast) -> Fraction:
         """Σ α² / n."""
-        by_size: dict[int, Any] = defaultdict(int)
-        for position, weight in contrast.weights.items():
-            by_size[weight * weight] += self.variances[position]
-        return fraction(sum(size * part for size, part in by_size.items()), contrast.divisor**2)
+        whole, scale = self._whole_variances
+        weights = contrast.weights.values()
+        total = sum(map(mul, map(mul, weights, weights), map(whole.__getitem__, contrast.weights)))
+        return fraction(total, scale * contrast.divisor**2)
+
+    @cached_property
+    def _whole_variances(self) -> tuple[list[int], int]:
+        """The variances over one denominator, which spares a gcd at each addition."""
+        scale = common_denominator(self.variances)
+        return [int(each * scale) for each in self.variances], scale
 
     def covariance(self, vectors: Sequence[Vector]) -> Triangle:
         """Σ α α' / n for each pair that shares a cell: Goodman's (28)."""

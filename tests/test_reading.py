@@ -57,6 +57,8 @@ SAVED = {
     "cross-tab": "site\\cured,No,Yes\nLyon,1200,3\nZürich,7,2\n",
     "cross-tab totals": ",cured,,\nsite,No,Yes,Total\n"
     "Lyon,1200,3,1203\nZürich,7,2,9\nTotal,1207,5,1212",
+    "percent column": CELLS.replace("\n", ",25.0\n").replace("count,25.0", "count,%"),
+    "labels once": CELLS.replace("Lyon,Yes", ",Yes").replace("Zürich,Yes", ",Yes"),
     "percentages": "site\\cured\tNo\tYes\nLyon\t1200 (99.8%)\t3 (0.2%)\nZürich\t7 (78%)\t2 (22%)\n",
 }
 
@@ -100,6 +102,12 @@ def test_workbooks(tmp_path, suffix):
         ("arm,events,total\na,3,10\nb,5,6\n", {}, [[7, 3], [1, 5]]),
         ("arm,well,n\na,3,10\nb,5,6\n", {"events": "well", "trials": "n"}, [[7, 3], [1, 5]]),
         ("arm,well,ill,n\na,3,7,10\nb,5,1,6\n", {}, [[3, 7], [5, 1]]),
+        ("g,y\na,yes\n\nb,no\na,yes\nc,maybe\n", {}, [[0, 0, 2], [0, 1, 0], [1, 0, 0]]),
+        ("cut,y,count\npartial,no,3\ntotal,no,5\ntotal,yes,1\n", {}, [[3, 0], [5, 1]]),
+        ('"","No","Yes"\n"0",3,1\n"1",2,4\n', {}, [[3, 1], [2, 4]]),
+        (",Yes,No\nA,1,5\nB,0,7\nC,1,3\nD,0,9\n", {}, [[1, 5], [0, 7], [1, 3], [0, 9]]),
+        ('"","No","Yes"\n"0",3,0\n"1",2,1\n', {}, [[3, 0], [2, 1]]),
+        (",dose,events,trials\n1,5,3,10\n2,7,5,6\n", {}, [[7, 3], [1, 5]]),
         ("3,1\n1,3\n", {}, [[3, 1], [1, 3]]),
         (",0,1\n0,3,1\n1,2,4\n", {}, [[3, 1], [2, 4]]),
         ("dose,no,yes\n0,9,1\n10,7,3\n20,2,8\n", {}, [[9, 1], [7, 3], [2, 8]]),
@@ -126,6 +134,16 @@ def test_workbooks(tmp_path, suffix):
 )
 def test_layouts(text, options, counts):
     assert read(text, **options).counts.tolist() == counts
+
+
+@pytest.mark.parametrize("rows", [1, 2])
+def test_a_cross_tab_saved_by_pandas(rows):
+    plum = xt.datasets.load("plum")
+    frame = plum.to_frame()
+    sides = [frame[name] for name in plum.names]
+    table = read(pd.crosstab(sides[:rows], sides[rows:], frame["count"], aggfunc="sum").to_csv())
+    assert table.counts.tolist() == plum.counts.tolist()
+    assert table.names[:2] == plum.names[:2]
 
 
 def test_missing_words_are_noted_or_kept():

@@ -80,6 +80,7 @@ def test_a_cross_tab_with_several_axes_a_side(margins, rows):
 def test_totals_are_checked_and_a_level_called_all_is_kept():
     with pytest.raises(xt.InputError, match="add up to 4"):
         xt.Table(pd.DataFrame([[1, 2], [3, 4], [5, 6]], index=["a", "b", "Total"]))
+    assert xt.Table(pd.DataFrame([[0, 0]], index=["Total"])).shape == (1, 2)
     assert xt.Table(pd.DataFrame([[1, 2], [1, 2]], index=["AML", "ALL"])).shape == (2, 2)
 
 

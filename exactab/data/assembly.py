@@ -27,7 +27,7 @@ def without_total_rows(sheet: Sheet, layout: Layout, reader: Interpreter) -> tup
     rows = len(sheet.lines)
     if not layout.counts and not names_total(labels[0].texts[labels[0].codes[-1]]):
         return sheet, layout
-    marks = [np.array([*map(names_total, field.texts)])[field.codes] for field in labels]
+    marks = [_total_marks(field) for field in labels]
     totals = np.logical_or.reduce([np.zeros(rows, bool), *marks])
     if not layout.counts:
         # Among cases "total" may be a level, as of a resection; a total row is the last and only.
@@ -86,6 +86,8 @@ def listed_table(
         if field in layout.counts[-1:]:
             raise InputError(f"The column {field.name!r} holds counts, so it cannot classify too.")
     fields = [field for field in fields if field not in layout.counts]
+    if layout.counts:
+        fields = [_unmerged(field, reader) for field in fields]
     # A million identifiers are refused before the work of putting them in order.
     check_categories([_unsorted(field, reader) for field in fields], chosen, bool(layout.counts))
     columns = [reader.levels(field) for field in fields]
@@ -123,6 +125,7 @@ def studies_table(sheet: Sheet, layout: Layout, reader: Interpreter) -> Table:
 
 def crosstab_table(sheet: Sheet, layout: Layout, reader: Interpreter) -> Table:
     """The table of a grid of counts, with any number of label columns and one or two headers."""
+    sheet, layout, headings = _without_name_row(sheet, layout)
     stubs = _varying(sheet, layout, reader, ())
     block, names = layout.counts, [field.name for field in stubs] or [""]
     cells = np.stack([reader.counts(field) for field in block], axis=1).astype(object)
@@ -131,7 +134,7 @@ def crosstab_table(sheet: Sheet, layout: Layout, reader: Interpreter) -> Table:
     above = [field.above[0] if field.above else "" for field in block]
     titles = [""]
     if above[0] and len(set(across[0])) < len(block):
-        across, titles = [_carried(above), *across], ["", ""]
+        across, titles = [_carried(above), *across], headings
     elif sum(map(bool, above)) == 1:
         titles = ["".join(above)]
     elif len(corner := re.split(r" ?\\ ?| / ", names[-1])) == 2:
@@ -144,13 +147,36 @@ def crosstab_table(sheet: Sheet, layout: Layout, reader: Interpreter) -> Table:
             raise InputError(f"Line {line} has counts but no row label; give it one.")
     counts, levels, notes = cross_classified(cells, rows, _label_rows(across))
     given = names + titles
-    spare = (name for name in default_names(2 * len(given)) if name not in given)
     usual = default_names(len(given))
-    names = [n or (u if u not in given else next(spare)) for n, u in zip(given, usual, strict=True)]
+    names = [name or letter for name, letter in zip(given, usual, strict=True)]
     if len(set(names)) < len(names):
         names = list(usual)
     reader.notes += notes
     return Table(counts, dict(zip(names, levels, strict=True)))
+
+
+def _without_name_row(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout, list[str]]:
+    """Under two header rows pandas names the row variables, and those rows name their own."""
+    first, *rest = sheet.fields
+    empty = all(not field.texts[field.codes[0]] for field in layout.counts)
+    if not (empty and first.above and first.above[0] and tuple(rest) == layout.counts):
+        return sheet, layout, ["", ""]
+    stub, *block = sheet.keeping(np.arange(len(sheet.lines)) > 0).fields
+    fields = replace(stub, name=first.texts[first.codes[0]]), *block
+    headings = [first.above[0], first.name]
+    return replace(sheet, fields=fields), replace(layout, counts=tuple(block)), headings
+
+
+def _unmerged(field: Field, reader: Interpreter) -> Field:
+    """A column of labels that are each written once, over a run of blanks, with those filled."""
+    if "" not in field.texts:
+        return field
+    written = np.flatnonzero(field.codes != field.texts.index(""))
+    runs = np.diff(written, append=len(field.codes))
+    if len(written) < 2 or written[0] or runs.min() < 2 or runs.min() < runs.max():
+        return field
+    reader.notes.append(f"Read each blank in {field.name!r} as the label above it.")
+    return replace(field, codes=field.codes[written].repeat(runs))
 
 
 def _unsorted(field: Field, reader: Interpreter) -> Column:
@@ -173,6 +199,12 @@ def _varying(
         names = ", ".join(field.name for field in idle)
         reader.notes.append(f"Left out columns that are empty or the same on every row: {names}.")
     return [field for field in fields if field not in idle]
+
+
+def _total_marks(field: Field) -> NDArray[np.bool_]:
+    """The rows labelled as totals. Beside one other level, as in partial or total, none is."""
+    marked = np.array([names_total(text) for text in field.texts], bool)
+    return (marked & (np.count_nonzero(~marked) != 1))[field.codes]
 
 
 def _has_no_level(fields: Sequence[Field]) -> bool:

@@ -71,6 +71,8 @@ def _without_totals(
     totals = set()
     for i, depth in marked.items():
         parts = [j for j in plain if labels[j][:depth] == labels[i][:depth]]
+        if not parts:
+            continue
         certain = names_total(labels[i][depth]) or (paired and labels[i][depth] == "All")
         try:
             sums = cells[parts].sum(axis=0)
@@ -79,7 +81,7 @@ def _without_totals(
             continue
         if not wrong.size and (certain or len(parts) > 1):
             totals.add(i)
-        elif certain and parts:
+        elif certain and len(parts) > 1:
             at = wrong[0]
             raise InputError(
                 f"The {kind} {_text(labels[i])!r} has {cells[i, at]} at {_text(across[at])!r}, but "

@@ -11,7 +11,7 @@ from exactab.data.crosstab import may_name_total, names_total
 from exactab.data.numerals import is_number, number
 from exactab.data.sheet import Field, Sheet
 from exactab.data.studies import STUDY_NAMES, study_columns
-from exactab.data.tabulate import count_column
+from exactab.data.tabulate import COUNT_NAMES, count_column
 from exactab.data.values import Interpreter
 from exactab.errors import InputError
 
@@ -22,6 +22,7 @@ _TRIALS = re.compile(
 )
 _EVENTS = re.compile(r"(n[ ._]?)?(events?|success(es)?|cases|deaths|responders|positives)|[rxyk]")
 _IDENTIFIER = re.compile(r"(.*[ ._])?id|subject|patient|case|obs|record|name|participant|no\.?|#")
+_PERCENTAGE = re.compile(r".*%.*|(.*[ ._])?(percent(age)?|pct|prop(ortion)?)([ ._].*)?")
 _LONGEST_DOUBTFUL = 50
 
 
@@ -43,10 +44,30 @@ def without_row_names(sheet: Sheet) -> Sheet:
     if any(is_number(field.name) for field in rest) or not all(map(str.isdecimal, first.texts)):
         return sheet
     numeric = all(all(map(is_number, field.texts[:_LONGEST_DOUBTFUL])) for field in rest)
-    plain = not any(_is_coded(field) for field in rest) and len(first.codes) <= _LONGEST_DOUBTFUL
-    if numeric and plain and not count_column(f.name for f in rest) and not study_columns(rest):
+    listing = any(
+        (len(field.codes) > 3 and (_is_coded(field) or _recurs(field)))
+        or field.name.casefold() in ("n", "trials", *COUNT_NAMES)
+        for field in rest
+    )
+    if numeric and not (listing or study_columns(rest) or len(first.codes) > _LONGEST_DOUBTFUL):
         return sheet
     return Sheet(tuple(rest), sheet.header, sheet.notes)
+
+
+def without_percentages(sheet: Sheet, named: Collection[str]) -> Sheet:
+    """The sheet without the columns of percentages that reports set beside their counts."""
+    shares = [
+        field
+        for field in sheet.fields[1:]
+        if _PERCENTAGE.fullmatch(field.name.casefold())
+        and field.name.casefold() not in named
+        and any(is_number(text.removesuffix("%").strip()) for text in field.texts[:5])
+    ]
+    if not shares:
+        return sheet
+    note = f"Left out columns of percentages: {', '.join(field.name for field in shares)}."
+    fields = tuple(field for field in sheet.fields if field not in shares)
+    return Sheet(fields, sheet.header, (*sheet.notes, note))
 
 
 def detected(sheet: Sheet, reader: Interpreter, chosen: Collection[str]) -> Layout:
@@ -184,9 +205,11 @@ def _crosstab(sheet: Sheet, numeric: Sequence[Field], reader: Interpreter) -> La
         return None
     numbered = all(map(is_number, corner.texts))
     values = [number(text, ".") or 0 for text in corner.column()] if numbered else []
-    if coded or values != sorted(values) or (numbered and not corner.name):
+    if not corner.name and not numbered and not all(map(_is_coded, block)):
+        coded = False
+    if coded or values != sorted(values) or (numbered and rows > 3 and any(map(_recurs, block))):
         raise _either("a cross-tab with its row labels first", "crosstab", "cases", "cases")
-    note = f"Read the file as a cross-tab with its row labels in {corner.name!r}."
+    note = "Read the file as a cross-tab with its row labels in the first column."
     return Layout("crosstab", block, note if numbered else None)
 
 

@@ -7,7 +7,14 @@ from exactab.data.arranging import arranged
 from exactab.data.assembly import crosstab_table, listed_table, studies_table, without_total_rows
 from exactab.data.decoding import Source, decoded, source_bytes
 from exactab.data.grid import Grid, cleaned, delimited_grid
-from exactab.data.layouts import LAYOUTS, Layout, count_block, detected, without_row_names
+from exactab.data.layouts import (
+    LAYOUTS,
+    Layout,
+    count_block,
+    detected,
+    without_percentages,
+    without_row_names,
+)
 from exactab.data.numerals import MARKS
 from exactab.data.sheet import Sheet, sheet_of
 from exactab.data.studies import study_columns
@@ -133,6 +140,8 @@ def open_file(source: Source, options: FileOptions, chosen: Iterable[str]) -> Op
         names = zip(sheet.fields, default_names(len(sheet.fields)), strict=True)
         sheet = replace(sheet, fields=tuple(replace(field, name=name) for field, name in names))
     folded = {cleaned(name).casefold() for name in chosen}
+    named = (*options.count, options.events or "", options.trials or "")
+    sheet = without_percentages(sheet, folded | {name.casefold() for name in named})
     present = frozenset(field.name for field in sheet.fields if field.name.casefold() in folded)
     layout = _stated(sheet, reader, options) or detected(sheet, reader, present)
     if layout.note:

@@ -149,6 +149,8 @@ def _header_row(grid: Grid) -> int | None:
         top -= 1
     # Details of an export may be as wide as the table, but a blank line follows them.
     for row in range(top + 1, min(top + 12, len(filled) - 2)):
+        if row - 1 > top and _repeats_below(grid, row - 1, copies=True).any():
+            break
         if grid.lines[row] > grid.lines[row - 1] + 1 and full[row] and _reads_as_names(grid, row):
             top = row
             break
@@ -177,11 +179,11 @@ def _is_subheader(grid: Grid, row: int) -> bool:
     return not any(map(is_number, grid.row(row)[-2:])) and all(map(is_number, grid.row(-1)[-2:]))
 
 
-def _repeats_below(grid: Grid, row: int) -> NDArray[np.bool_]:
-    """For each filled cell of a row, whether its text recurs in its column, copies apart."""
+def _repeats_below(grid: Grid, row: int, copies: bool = False) -> NDArray[np.bool_]:
+    """For each filled cell of a row, whether its text recurs in its column, or in `copies` too."""
     cells, below = grid.cells[row], grid.cells[row + 1 : row + 2000]
     same = below == cells
-    repeated: NDArray[np.bool_] = same[~same.all(axis=1)].any(axis=0)[cells != BLANK]
+    repeated: NDArray[np.bool_] = same[copies | ~same.all(axis=1)].any(axis=0)[cells != BLANK]
     return repeated
 
 

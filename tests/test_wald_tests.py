@@ -181,6 +181,11 @@ def test_empty_levels_and_idle_strata_are_set_aside():
         assert "Set aside" in result.notes[0]
 
 
+def test_a_budget_bounds_the_wald_form():
+    with pytest.raises(xt.TooLargeError, match="memory"):
+        xt.plackett_test(random_table(1, (5, 5, 5)), budget=xt.Budget(memory=10_000))
+
+
 def test_an_empty_level_counts_against_a_main_effect():
     with pytest.raises(xt.InputError, match="A=0"):
         xt.interaction_test([0, 5, 7], "A")

@@ -23,7 +23,7 @@ from exactab.methods.fit import (
 from exactab.methods.large_sample import HALF, ZERO
 from exactab.methods.referral import Statistic, checked_plan, chi_square, referred, switched_on
 from exactab.numeric.convert import Number, exact_value, fraction, published, to_mpf
-from exactab.numeric.precision import context
+from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.numeric.roots import increasing_root
 from exactab.results.result import Result
 
@@ -84,7 +84,7 @@ def bartlett_test(
     midp: bool | str = False,
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> BartlettResult:
     """Test that the interaction of all m axes of a 2^m table is zero (Bartlett 1935).

@@ -25,6 +25,7 @@ from exactab.methods.referral import checked_plan, chi_square, referred, switche
 from exactab.methods.strata import informative, stratify
 from exactab.methods.strata_fit import INFINITY, Margins, departures, variances
 from exactab.numeric.convert import Number, published
+from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.results.result import Result
 
 
@@ -48,7 +49,7 @@ def breslow_day_test(
     midp: bool | str = False,
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
     """Test that K 2x2 strata (strata first) have one odds ratio (Breslow & Day 1980).

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactab.data.table import Axis, TableLike, shape_text
-from exactab.engine.budget import Budget
+from exactab.engine.budget import Budget, Meter
 from exactab.errors import InputError, one_of
 from exactab.methods.common_odds_ratio import common_odds_ratio
 from exactab.methods.fit import Values, fit, small_expected_notes
@@ -35,6 +35,7 @@ from exactab.methods.referral import (
 )
 from exactab.methods.strata import Strata, stratify
 from exactab.numeric.convert import published
+from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.numeric.quadratic_form import components
 from exactab.results.result import Precise, Result
 
@@ -52,12 +53,12 @@ class PooledCells:
     expected: Values
     covariance: Values
 
-    def squares(self, observed: NDArray[np.int64]) -> list[Fraction]:
+    def squares(self, observed: NDArray[np.int64], budget: Budget | None = None) -> list[Fraction]:
         """The parts of the statistic for a summed table, one for each degree of freedom."""
         size = len(self.covariance)
         rows = [{j: gmpy2.mpq(self.covariance[i, j]) for j in range(i, size)} for i in range(size)]
         gaps = exact_array(observed - self.expected)[:-1, :-1].ravel()
-        return [published(each) for each in components(rows, gaps.tolist())]
+        return [published(each) for each in components(rows, gaps.tolist(), Meter(budget).spend)]
 
 
 def pooled_cells(counts: NDArray[np.int64], variance: str = VARIANCES[0]) -> PooledCells:
@@ -86,7 +87,7 @@ def cmh_test(
     midp: bool | str = False,
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
     """Test that rows and columns are independent in each stratum (strata first).
@@ -111,7 +112,8 @@ def cmh_test(
         shape = shape_text(layers.counts.shape[1:])
         raise InputError(f"{option} applies to 2x2 strata, and these are {shape}; leave it out.")
     pooled = pooled_cells(layers.counts, variance)
-    df = len(pooled.squares(pooled.observed))
+    squares = pooled.squares(pooled.observed, budget)
+    df = len(squares)
 
     def excess(counts: NDArray[np.int64]) -> Fraction:
         """Σ a − Σ E a, corrected, with the sign that makes larger more extreme."""
@@ -123,7 +125,7 @@ def cmh_test(
     def ordering(counts: NDArray[np.int64], _: int) -> Fraction:
         return excess(counts) if fourfold else sum(pooled.squares(counts.sum(axis=0)), ZERO)
 
-    statistic = ordering(layers.counts, digits)
+    statistic = excess(layers.counts) if fourfold else sum(squares, ZERO)
     precise = chi_square(statistic, df, plan.digits)
     if fourfold and df:
         square = statistic**2 / pooled.covariance[0, 0]

@@ -21,6 +21,7 @@ from exactab.methods.referral import (
     chi_square,
     referred,
 )
+from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.results.interval import probability as checked_probability
 from exactab.results.result import Result
 
@@ -43,7 +44,7 @@ def homogeneity_test(
     midp: bool | str = False,
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
     """Test that the c columns of a 2 x c table are binomial samples with one probability p.
@@ -94,8 +95,8 @@ def homogeneity_test(
     if probability is None:
         return referred(result, plan, lambda: null, "pearson", cautions)
     scale = math.lcm(*trials)
-    parts = [_Sample(x, n, p, scale // n) for x, n in zip(events, trials, strict=True)]
-    return referred_by_parts(result, plan, parts, cautions)
+    binomials = [_Sample(x, n, p, scale // n) for x, n in zip(events, trials, strict=True)]
+    return referred_by_parts(result, plan, binomials, cautions)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from exactab.engine.budget import AUTO_WORK, Meter
 from exactab.errors import TooLargeError
-from exactab.methods.conditional import DEFAULT_SAMPLES
+from exactab.methods.options import DEFAULT_SAMPLES, chosen_seed
 from exactab.methods.reference_set import Tail
 from exactab.methods.referral import Plan, asymptotic, with_pvalue
 from exactab.numeric.convert import Mpz, fraction
@@ -73,9 +73,7 @@ def referred_by_parts(
                 source, notes=("The exact computation is too large, so it was sampled.",)
             )
     if tail is None:
-        seed = plan.rng if isinstance(plan.rng, int | np.integer) else None
-        seed = int(np.random.default_rng(plan.rng).integers(2**53) if seed is None else seed)
-        draws = plan.samples or DEFAULT_SAMPLES
+        seed, draws = chosen_seed(plan.rng), plan.samples or DEFAULT_SAMPLES
         tail = _sampled(parts, slack, draws, seed, Meter(plan.budget, "ask for fewer samples"))
         pvalue = tail.pvalue(plan.midp)
         error = math.sqrt((pvalue * (1 - pvalue) - (tail.pvalue(False) - pvalue) / 2) / draws)

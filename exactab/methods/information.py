@@ -26,7 +26,7 @@ from exactab.methods.strata import Strata, informative, stratify
 from exactab.methods.strata_fit import Pythagoras, fit_common, pythagoras
 from exactab.numeric.convert import Number, published, to_mpf
 from exactab.numeric.log_sums import Logs
-from exactab.numeric.precision import context
+from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.results.analysis import Analysis
 from exactab.results.result import Result
 from exactab.results.text import number_text
@@ -60,7 +60,7 @@ def partition_information(
     midp: bool | str = False,
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Information:
     """Split the test of mutual independence of strata Z (first), rows X and columns Y into parts.

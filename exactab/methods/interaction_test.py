@@ -12,6 +12,7 @@ from exactab.methods.fit import fit
 from exactab.methods.large_sample import cell_text, occupied, small_count_notes, zero_cell_notes
 from exactab.methods.referral import checked_plan, chi_square, referred, switched_on
 from exactab.methods.wald import VARIANCES, LogCounts, WaldOrdering, independent
+from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.results.result import Result
 
 Item = Term | Contrast
@@ -28,7 +29,7 @@ def interaction_test(
     midp: bool | str = False,
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
     """Test that the interactions in `terms` are zero, given that those in `within` are.
@@ -69,7 +70,7 @@ def interaction_test(
     margins = [] if method == "asymptotic" else _margins(data, items, method)
     vectors = [each.weights for each in tested], [each.weights for each in assumed]
 
-    ordering = WaldOrdering(data.counts, *vectors, variance, correction)
+    ordering = WaldOrdering(data.counts, *vectors, variance, correction, budget)
     cells = LogCounts(data.counts, variance)
     shown = [item for item in named if item not in assumed_names]
     result = Result(

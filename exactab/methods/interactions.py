@@ -39,7 +39,7 @@ from exactab.methods.large_sample import (
 from exactab.methods.options import checked_digits
 from exactab.methods.wald import VARIANCES, LogCounts
 from exactab.numeric.convert import Mpf, Number, fraction, published, to_mpf
-from exactab.numeric.precision import context
+from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.numeric.tails import chi_square_isf
 from exactab.results.interval import probability
 
@@ -66,7 +66,7 @@ def interactions(
     kind: str = "real",
     variance: str = "plug-in",
     correction: bool = False,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
 ) -> Interactions:
     """Estimate logarithmic interactions Σ α log n, where the coefficients α sum to zero.
 

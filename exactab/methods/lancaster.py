@@ -16,6 +16,7 @@ from exactab.methods.fit import fit, small_expected_notes
 from exactab.methods.large_sample import ZERO, exact_array, occupied
 from exactab.methods.referral import checked_plan, chi_square, referred
 from exactab.numeric.convert import published
+from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.results.result import Result
 
 _ANOTHER_HYPOTHESIS = (
@@ -38,7 +39,7 @@ def lancaster_test(
     midp: bool | str = False,
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
     """Test Lancaster's (1951) highest interaction in a table of three or more axes, in any order.

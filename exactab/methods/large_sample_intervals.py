@@ -1,5 +1,6 @@
 """Estimates with large-sample intervals: Wald's, and those that invert a deviance."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -28,28 +29,11 @@ def log_of(ratio: Number, digits: int) -> Mpf:
     return published(working.log(to_mpf(working, ratio)))
 
 
-def _interval(
-    limit: Callable[[int, Fraction], Mpf], level: Fraction, alternative: str, two_sided: str | None
-) -> Interval:
-    """The interval from `limit(side, tail)`, where side is −1 for the lower limit."""
-    if two_sided not in (None, "central"):
-        raise InputError(
-            f"two_sided={two_sided!r} does not apply to a large-sample interval; leave it out."
-        )
-    if two_sided or alternative == "two-sided":
-        return Interval(limit(-1, (1 - level) / 2), limit(1, (1 - level) / 2))
-    if alternative == "less":
-        return Interval(-INFINITY, limit(1, 1 - level))
-    return Interval(limit(-1, 1 - level), INFINITY)
-
-
 @dataclass(frozen=True)
-class WaldEstimator:
-    """A log estimate ± z standard errors. `log` gives it to any digits, and must pickle."""
+class _Estimator(ABC):
+    """A point estimate, with an interval on the sides that the alternative asks for."""
 
     point: Estimate
-    log: Callable[[int], Mpf]
-    variance: Fraction | None
     alternative: str
     digits: int
 
@@ -58,8 +42,31 @@ class WaldEstimator:
         return self.point
 
     def log_interval(self, level: Fraction, two_sided: str | None) -> Interval:
-        """The limits; the whole line where the estimate has no variance."""
-        return _interval(self._limit, level, self.alternative, two_sided)
+        """Limits for the logarithm."""
+        if two_sided not in (None, "central"):
+            raise InputError(
+                f"two_sided={two_sided!r} does not apply to a large-sample interval; leave it out."
+            )
+        if two_sided or self.alternative == "two-sided":
+            return Interval(self._limit(-1, (1 - level) / 2), self._limit(1, (1 - level) / 2))
+        if self.alternative == "less":
+            return Interval(-INFINITY, self._limit(1, 1 - level))
+        return Interval(self._limit(-1, 1 - level), INFINITY)
+
+    @abstractmethod
+    def _limit(self, side: int, tail: Fraction) -> Mpf:
+        """The limit that leaves `tail` outside it; `side` is −1 for the lower one."""
+
+
+@dataclass(frozen=True)
+class WaldEstimator(_Estimator):
+    """A log estimate ± z standard errors, or the whole line where there is no variance.
+
+    `log` gives the log estimate to any digits, and must pickle.
+    """
+
+    log: Callable[[int], Mpf]
+    variance: Fraction | None
 
     def _limit(self, side: int, tail: Fraction) -> Mpf:
         def reach(digits: int) -> Mpf:
@@ -73,27 +80,16 @@ class WaldEstimator:
 
 
 @dataclass(frozen=True)
-class DevianceEstimator:
+class DevianceEstimator(_Estimator):
     """The values at which a deviance is below its chi-square point.
 
     Without `contrast`, the parameter is the factor on the odds ratios `shape` (D2). With it, it is
     the first of two odds ratios over the second (D1).
     """
 
-    point: Estimate
     margins: Margins
     shape: tuple[Any, ...]
     contrast: bool
-    alternative: str
-    digits: int
-
-    def estimate(self) -> Estimate:
-        """The point estimate."""
-        return self.point
-
-    def log_interval(self, level: Fraction, two_sided: str | None) -> Interval:
-        """The limits, each found as a root."""
-        return _interval(self._limit, level, self.alternative, two_sided)
 
     def _tables(self, log: Any) -> Values:
         if not self.contrast:
@@ -145,7 +141,7 @@ def common_estimator(fit: CommonFit, alternative: str = "two-sided") -> Deviance
         return common_estimator(fit.rescaled(), alternative)
     point = Estimate(value, log, "maximum likelihood")
     shape = tuple(each / last for each in fit.null)
-    return DevianceEstimator(point, fit.margins, shape, False, alternative, digits)
+    return DevianceEstimator(point, alternative, digits, fit.margins, shape, contrast=False)
 
 
 def ratio_estimator(margins: Margins, digits: int) -> DevianceEstimator | None:
@@ -156,4 +152,4 @@ def ratio_estimator(margins: Margins, digits: int) -> DevianceEstimator | None:
         return None
     value = published(above / below) if below else INFINITY
     point = Estimate(value, log_of(value, digits), "ratio of odds ratios")
-    return DevianceEstimator(point, margins, (), True, "two-sided", digits)
+    return DevianceEstimator(point, "two-sided", digits, margins, (), contrast=True)

@@ -27,7 +27,7 @@ from exactab.methods.norton_iteration import Block, Departures, Step
 from exactab.methods.referral import Plan, checked_plan, chi_square, referred
 from exactab.methods.strata import stratify
 from exactab.numeric.convert import Number, published, to_mpf
-from exactab.numeric.precision import context
+from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.results.result import Result
 
 
@@ -59,7 +59,7 @@ def norton_test(
     midp: bool | str = False,
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> DeparturesResult:
     """Test that T layers, each 2x2 or 2^N, have the same highest interaction (Norton 1945).
@@ -102,7 +102,7 @@ def kastenbaum_lamphiear_test(
     midp: bool | str = False,
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> DeparturesResult:
     """Test for no three-factor interaction in t layers of r x c (Kastenbaum & Lamphiear 1959).

@@ -16,6 +16,7 @@ from exactab.methods.fit import Fit, fit, small_expected_notes
 from exactab.methods.large_sample import occupied
 from exactab.methods.referral import Plan, checked_plan, chi_square, referred
 from exactab.numeric.convert import fraction
+from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.results.analysis import Analysis
 from exactab.results.result import Result
 from exactab.results.text import number_text
@@ -42,7 +43,7 @@ def partition_chi_square(
     midp: bool | str = False,
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Partition:
     """Split Pearson's X² for an r x c table into (r − 1)(c − 1) parts of one degree of freedom.

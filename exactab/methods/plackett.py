@@ -18,6 +18,7 @@ from exactab.methods.large_sample import (
 from exactab.methods.referral import checked_plan, chi_square, referred, switched_on
 from exactab.methods.strata import stratify
 from exactab.methods.wald import LogCounts, WaldOrdering
+from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.results.result import Result
 
 _CODINGS = {"orthogonal": "orthogonal", "goodman": "last"}
@@ -33,7 +34,7 @@ def plackett_test(
     midp: bool | str = False,
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
     """Test that t layers of r x c (layers first) have the same log cross-product ratios.
@@ -56,7 +57,9 @@ def plackett_test(
     if len(layers.counts):
         codings = map(coding, ("adjacent", kind, kind), layers.counts.shape)
         tested = product_contrasts(stacked_table(layers), dict(enumerate(codings)))
-    ordering = WaldOrdering(layers.counts, [each.weights for each in tested], correction=correction)
+    ordering = WaldOrdering(
+        layers.counts, [each.weights for each in tested], correction=correction, budget=budget
+    )
     statistic = ordering.statistic(layers.counts, plan.digits)
     result = Result(
         test="plackett_test",

@@ -94,7 +94,7 @@ def _mantel_haenszel(
         p = (counts[:, 0, 0] + counts[:, 1, 1]) / counts.sum(axis=(1, 2))
         variance = published(((p / r + (1 - p) / s) * (above / r + below / s)).sum() / 2)
     point = Estimate(ratio, log_of(ratio, digits), "Mantel-Haenszel")
-    estimator = WaldEstimator(point, partial(log_of, ratio), variance, alternative, digits)
+    estimator = WaldEstimator(point, alternative, digits, partial(log_of, ratio), variance)
     terms = (tuple(map(published, each)) for each in (above, below))
     working = MantelHaenszel(tuple(strata.labels), next(terms), next(terms), variance)
     if variance is None:
@@ -120,7 +120,7 @@ def _woolf(
     value = ratios.shared or published(working.exp(to_mpf(working, log)))
     variance = published(1 / sum(ratios.weights))
     point = Estimate(value if log else Fraction(1), log, "Woolf")
-    estimator = WaldEstimator(point, ratios.mean, variance, alternative, digits)
+    estimator = WaldEstimator(point, alternative, digits, ratios.mean, variance)
     blank = replace(blank, notes=blank.notes + small_count_notes(strata.counts.ravel().tolist()))
     record = ratios.working(strata.labels, log, digits)
     return _wald(blank, estimator, ratios.mean(digits + SPARE_DIGITS, null), record)

@@ -20,7 +20,7 @@ from exactab.methods.strata_fit import Margins, fit_common, pythagoras
 from exactab.methods.two_step_levels import Levels, step_levels
 from exactab.methods.two_step_null import ratio_list
 from exactab.numeric.convert import Mpf, Number, nearest_float, published, to_mpf
-from exactab.numeric.precision import context
+from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.numeric.tails import chi_square_isf
 from exactab.results.interval import probability
 
@@ -74,7 +74,7 @@ def two_step_power(
     alpha: Any = 0.05,
     levels: Any = "optimal",
     strata: Axis | Iterable[Axis] | None = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
 ) -> Power:
     """The large-sample power of `two_step_test` against conditional independence.
 

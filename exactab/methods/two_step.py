@@ -23,7 +23,7 @@ from exactab.methods.two_step_levels import Levels, step_levels
 from exactab.methods.two_step_null import Null, read_null
 from exactab.methods.zelen import zelen_test
 from exactab.numeric.convert import Number, to_mpf
-from exactab.numeric.precision import context
+from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.results.analysis import Analysis
 from exactab.results.interval import probability
 from exactab.results.result import Result
@@ -88,7 +88,7 @@ def two_step_test(
     midp: bool | str = False,
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> TwoStep:
     """Test conditional independence in K strata (strata first) by D0 = D1 + D2.

@@ -15,6 +15,7 @@ import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
+from exactab.engine.budget import Budget, Meter
 from exactab.methods.contrasts import Contrast
 from exactab.methods.fit import exactly, precision
 from exactab.methods.large_sample import HALF, ZERO
@@ -27,6 +28,8 @@ from exactab.numeric.quadratic_form import Triangle, components, eliminate
 from exactab.numeric.tails import TAIL_DIGITS
 
 VARIANCES = ("plug-in", "shifted")
+_PAIR_WORK = 1000
+_ENTRY_BYTES = 400
 _ROUGH_DIGITS = 80
 _NEAR = 1e-12
 """Well above rounding noise. It only spares the exact test for zero where that must fail."""
@@ -58,9 +61,13 @@ class LogCounts:
     """
 
     def __init__(
-        self, counts: NDArray[np.int64], variance: str = "plug-in", constants: Iterable[Any] = ()
+        self,
+        counts: NDArray[np.int64],
+        variance: str = "plug-in",
+        constants: Iterable[Any] = (),
+        budget: Budget | None = None,
     ) -> None:
-        self.shape = counts.shape
+        self.shape, self._meter = counts.shape, Meter(budget)
         self.counts = counts.ravel().tolist()
         values = [Fraction(count) or HALF for count in self.counts]
         self.logs = Logs([*values, *constants])
@@ -93,6 +100,8 @@ class LogCounts:
         for i, vector in enumerate(vectors):
             for position, weight in vector.items():
                 users[position].append((i, weight))
+        pairs = sum(len(sharing) ** 2 for sharing in users.values()) / 2
+        self._meter.spend(_PAIR_WORK * pairs, _ENTRY_BYTES * min(pairs, len(vectors) ** 2 / 2))
         rows: Triangle = [{} for _ in vectors]
         for position, sharing in users.items():
             if variance := self.variances[position]:
@@ -116,6 +125,7 @@ class LogCounts:
                         components(
                             ({j: gmpy2.mpfr(entry) for j, entry in row.items()} for row in rows),
                             [gmpy2.mpfr(exactly(self.logs.total(v, digits))) for v in vectors],
+                            self._meter.spend,
                         )
                     )
                     for vectors, rows in zip(forms, covariances, strict=True)
@@ -159,7 +169,7 @@ class LogCounts:
         exponents = [self.logs.exponents(vector) for vector in vectors]
         bases = sorted(set().union(*exponents))
         values = [np.array([each.get(base, 0) for base in bases], object) for each in exponents]
-        eliminate(self.covariance(vectors), values, len(assumed))
+        eliminate(self.covariance(vectors), values, len(assumed), self._meter.spend)
         return not any(each.any() for each in values[len(assumed) :])
 
 
@@ -176,13 +186,14 @@ class WaldOrdering:
         assumed: Sequence[Vector] = (),
         variance: str = "plug-in",
         correction: bool = False,
+        budget: Budget | None = None,
     ) -> None:
         self.observed, self.tested, self.assumed = observed, tested, assumed
-        self.variance, self.correction = variance, correction
+        self.variance, self.correction, self.budget = variance, correction, budget
 
     def statistic(self, counts: NDArray[np.int64], digits: int) -> Number:
         """The statistic in full, with digits to spare for its tail."""
-        cells = LogCounts(counts, self.variance)
+        cells = LogCounts(counts, self.variance, budget=self.budget)
         return cells.statistic(self.tested, self.assumed, digits + TAIL_DIGITS)
 
     def __call__(self, counts: NDArray[np.int64], digits: int) -> Number:

@@ -33,6 +33,7 @@ from exactab.methods.stratum_ratios import LogRatios, StratumEstimates
 from exactab.methods.wald import LogCounts, WaldOrdering
 from exactab.numeric.convert import published
 from exactab.numeric.linear import Vector
+from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.numeric.tails import TAIL_DIGITS
 from exactab.results.result import Result
 
@@ -49,7 +50,7 @@ def woolf_test(
     midp: bool | str = False,
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
     """Test that K 2x2 strata (strata first) have one odds ratio, by their log odds ratios d.
@@ -67,7 +68,7 @@ def woolf_test(
     layers = _usable(table, strata, correction)
     ratios, count = LogRatios(layers.counts), len(layers.counts)
     tested = _woolf_contrasts(count, null)
-    cells = LogCounts(layers.counts, constants=[null or Fraction(1)])
+    cells = LogCounts(layers.counts, constants=[null or Fraction(1)], budget=budget)
     statistic, working = cells.statistic(tested, (), plan.digits + TAIL_DIGITS), None
     if count:
         centre = ratios.mean(plan.digits) if null is None else log_of(null, plan.digits)
@@ -106,7 +107,7 @@ def goodman_test(
     midp: bool | str = False,
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
     """Test that K 2x2 strata (strata first) have one odds ratio, by the odds ratios d themselves.

@@ -1,13 +1,19 @@
 """The form d' V⁻¹ d for a sparse covariance matrix, in exact or in rounded numbers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 Triangle: TypeAlias = list[dict[int, Any]]
-"""A symmetric matrix by rows, each {column: entry} from the diagonal on, in rising order."""
+"""A symmetric matrix by rows, each {column: entry} from the diagonal on."""
+Spend: TypeAlias = Callable[[float], None]
+"""Is told the work of each step, in nanoseconds, before it is done."""
+
+_ENTRY_WORK = 500
 
 
-def eliminate(covariance: Triangle, vector: list[Any], count: int) -> list[Any]:
+def eliminate(
+    covariance: Triangle, vector: list[Any], count: int, spend: Spend | None = None
+) -> list[Any]:
     """Regress the later variables on the first `count`, in place; return the pivots.
 
     A variable that depends on the earlier ones has the pivot 0, if the numbers are exact.
@@ -18,6 +24,8 @@ def eliminate(covariance: Triangle, vector: list[Any], count: int) -> list[Any]:
         if not pivot:
             continue
         later = sorted(item for item in covariance[i].items() if item[0] > i and item[1])
+        if spend:
+            spend(_ENTRY_WORK * len(later) ** 2 / 2)
         for start, (j, entry) in enumerate(later):
             slope, row = entry / pivot, covariance[j]
             vector[j] = vector[j] - slope * vector[i]
@@ -26,7 +34,9 @@ def eliminate(covariance: Triangle, vector: list[Any], count: int) -> list[Any]:
     return pivots
 
 
-def components(covariance: Iterable[dict[int, Any]], vector: Sequence[Any]) -> list[Any]:
+def components(
+    covariance: Iterable[dict[int, Any]], vector: Sequence[Any], spend: Spend | None = None
+) -> list[Any]:
     """The independent squares that add up to d' V⁻ d, one for each degree of freedom.
 
     >>> from fractions import Fraction
@@ -34,5 +44,5 @@ def components(covariance: Iterable[dict[int, Any]], vector: Sequence[Any]) -> l
     [Fraction(1, 2), Fraction(1, 6)]
     """
     residuals = list(vector)
-    pivots = eliminate([dict(row) for row in covariance], residuals, len(residuals))
+    pivots = eliminate([dict(row) for row in covariance], residuals, len(residuals), spend)
     return [each * each / pivot for each, pivot in zip(residuals, pivots, strict=True) if pivot]

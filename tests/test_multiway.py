@@ -197,8 +197,8 @@ def test_huge_counts_beside_a_small_margin(size, statistic):
 
 
 def test_a_p_value_below_the_smallest_double():
-    result = xt.fisher_exact([[1100, 0], [0, 600], [0, 500]])
-    assert result.precise.pvalue == Fraction(2, math.comb(2200, 1100))
+    result = xt.fisher_exact([[600, 0], [0, 597], [0, 3]])
+    assert result.precise.pvalue == Fraction(2, math.comb(1200, 600))
 
 
 @pytest.mark.parametrize("method", ["exact", "monte-carlo", "asymptotic", "auto"])

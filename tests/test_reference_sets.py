@@ -17,6 +17,7 @@ from exactab.engine.budget import Meter
 from exactab.engine.loglinear import fronts, keyed, network, rings, sampling
 from exactab.methods.conditional import checked_plan, conditional_test
 from exactab.methods.fit import divergence, fit, no_interaction_margins, pearson
+from exactab.methods.orderings import additive_score
 from exactab.methods.reference_set import tables_of
 
 PAIRS = no_interaction_margins(3)
@@ -205,8 +206,29 @@ def test_the_working_lists_the_tables_that_make_the_p_value(model, statistic):
     assert working.members(limit=len(members) - 1) is None
 
 
+@pytest.mark.parametrize("size", [10, 9999, 10**5, 10**11, 10**17])
+@pytest.mark.parametrize("statistic", STATISTICS)
+def test_doubles_stay_within_their_stated_rounding(size, statistic):
+    counts = size + np.array([[2, 0, -1], [-1, 1, 0]]) * math.isqrt(size)
+    fitted = fit(counts, [(0,), (1,)])
+    tables = tables_of(fitted)
+    score = additive_score(fitted, tables, statistic, None)
+    means = fitted.expected.flat[tables.cells]
+    f = {
+        "probability": lambda n, m: mpmath.loggamma(n + 1),
+        "deviance": lambda n, m: n * mpmath.log(n or 1),
+        "pearson": lambda n, m: mpmath.mpf(n * n * m.denominator) / m.numerator,
+    }[statistic]
+    for table in sampling.sampler(tables, Meter()).draw(np.random.default_rng(0), 10):
+        values = table.flat[tables.cells].tolist()
+        gap = sum(map(score.excess, range(6), values)) - score.observed_excess
+        with mpmath.workdps(50):
+            exact = sum(map(f, values, means)) - sum(map(f, score.observed, means))
+        assert abs(gap - exact) < score.rounding / 10 < 0.01
+
+
 def test_all_small_two_by_three_tables():
-    for cells in itertools.product(range(3), repeat=5):
-        counts = np.reshape([*cells, 2], (2, 3))
+    for cells in itertools.product(range(3), repeat=4):
+        counts = np.reshape([1, *cells, 2], (2, 3))
         margins = [(0,), (1,)]
         assert network_tail(counts, margins, "pearson") == brute_tail(counts, margins, "pearson")

@@ -169,7 +169,7 @@ def conditional_test(
     chi-square on `df`, by default the fit's.
     """
     if work_per_table is None:
-        work_per_table = (2e4 if callable(statistic) else 30) * fitted.counts.size
+        work_per_table = 2e4 * fitted.counts.size if callable(statistic) else _scoring_work(fitted)
     test = _Test(fitted, statistic, plan, fitted.df if df is None else df, work_per_table)
     if plan.method == "asymptotic":
         return test.asymptotic()
@@ -284,7 +284,7 @@ class _Test:
         signs = comparison(self.fit, tables, self.statistic, meter)
         generator = np.random.default_rng(seed)
         # The batches depend on sizes alone, so a seed gives the same draws under any budget.
-        batch = max(1, min(max(256, _CELLS_AT_ONCE // self.fit.counts.size), int(5e8 / each)))
+        batch = max(1, min(_batch(self.fit), int(5e8 / each)))
         beyond = tied = same = 0
         for done in range(0, samples, batch):
             report_progress("Sampling tables", done / samples)
@@ -312,6 +312,17 @@ class _Test:
         elif self.statistic == "pearson" and not self.fit.rational:
             notes = (f"Values of X² that agree to {TIE_DIGITS} decimal places count as tied.",)
         return Outcome(self.fit, self.statistic, self.plan, method, value, pvalue, self.df, notes)
+
+
+def _batch(fitted: Fit) -> int:
+    """How many tables to draw at once, if each is cheap."""
+    return max(256, _CELLS_AT_ONCE // fitted.counts.size)
+
+
+def _scoring_work(fitted: Fit) -> float:
+    """The work of one drawn table's additive score. A batch scores each distinct count once."""
+    distinct = 5 * math.sqrt(fitted.counts.mean())
+    return fitted.counts.size * (60 + 1500 * min(1, distinct / _batch(fitted)))
 
 
 def _table_notes(table: Table, fitted: Fit) -> tuple[str, ...]:

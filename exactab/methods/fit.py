@@ -99,7 +99,7 @@ def fit(
     meter.spend(3000 * counts.size, 400 * counts.size)
     if (steps := decomposition(model)) is not None:
         return _closed_form(counts, model, steps, digits)
-    support = facial_set(counts, model)
+    support = facial_set(counts, model, meter)
     if not support.any():
         return Fit(counts, model, _fractions(counts, 1), support, 0, True, digits)
     solver = NewtonFit(counts, model, support, meter)

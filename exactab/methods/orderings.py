@@ -53,7 +53,7 @@ def additive_signs(score: Score, tables: Fiber, meter: Meter, stack: Counts) -> 
     for cells in score.alike:
         sorted_values[:, cells] = np.sort(sorted_values[:, cells], axis=1)
     rows, ranks = np.unique(sorted_values, axis=0, return_inverse=True)
-    meter.spend(3000 * rows.size)
+    meter.spend(1e5 * len(rows) + 500 * rows.size)
     signs[close] = np.array([score.compare(row) for row in rows.tolist()], dtype=int)[ranks.ravel()]
     return np.asarray(signs)
 

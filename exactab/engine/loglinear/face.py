@@ -10,11 +10,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.engine.loglinear.model import Counts, Margin, cell_totals, open_cells
+from exactab.engine.budget import Meter
+from exactab.engine.loglinear.model import Counts, Margin, cell_totals, nominal_df, open_cells
 from exactab.numeric.linear import Span, Vector, cleared
 
 
-def facial_set(counts: Counts, margins: Sequence[Margin]) -> NDArray[np.bool_]:
+def facial_set(counts: Counts, margins: Sequence[Margin], meter: Meter) -> NDArray[np.bool_]:
     """The cells whose fitted count is positive.
 
     An empty cell is among them if a move that keeps the margins can fill it without taking from
@@ -23,22 +24,34 @@ def facial_set(counts: Counts, margins: Sequence[Margin]) -> NDArray[np.bool_]:
     face = counts > 0
     empty = np.flatnonzero(open_cells(counts, margins) & ~face)
     if len(empty):
-        totals = cell_totals(counts.shape, _finest_first(counts.shape, margins))
-        filled = cell_span(totals[face.ravel()])
-        moves = _moves(filled, totals[empty], int(totals.max()) + 1)
-        face.flat[empty[sorted(_nonnegative_support(moves))]] = True
+        ordered = _finest_first(counts.shape, margins)
+        filled = cell_span(face, ordered)
+        if len(filled.basis) < _parameters(counts.shape, margins):
+            totals = cell_totals(counts.shape, ordered)
+            moves = _moves(filled, totals[empty], int(totals.max()) + 1)
+            empty = empty[sorted(_nonnegative_support(moves, meter))]
+        face.flat[empty] = True
     return face
 
 
-def cell_span(totals: NDArray[np.intp]) -> Span:
+def cell_span(cells: NDArray[np.bool_], margins: Sequence[Margin]) -> Span:
     """The span of some cells' design rows. Its leading positions are independent totals."""
-    return Span(dict.fromkeys(row, 1) for row in totals.tolist())
+    # The cells nearest one corner span the whole model, so the rest are seldom needed.
+    order = np.argsort(np.count_nonzero(np.nonzero(cells), axis=0), kind="stable")
+    span, most = Span(), _parameters(cells.shape, margins)
+    for row in cell_totals(cells.shape, margins)[cells.ravel()][order].tolist():
+        if span.add(dict.fromkeys(row, 1)) and len(span.basis) == most:
+            break
+    return span
 
 
 def rank_on(cells: NDArray[np.bool_], margins: Sequence[Margin]) -> int:
     """The number of a model's parameters that some cells can tell apart."""
-    totals = cell_totals(cells.shape, _finest_first(cells.shape, margins))
-    return len(cell_span(totals[cells.ravel()]).basis)
+    return len(cell_span(cells, _finest_first(cells.shape, margins)).basis)
+
+
+def _parameters(shape: Sequence[int], margins: Sequence[Margin]) -> int:
+    return math.prod(shape) - nominal_df(shape, margins)
 
 
 def lies_in_model(counts: Counts, margins: Sequence[Margin]) -> bool:
@@ -68,7 +81,7 @@ def _moves(span: Span, totals: NDArray[np.intp], first_tag: int) -> Iterator[Vec
             yield {tag - first_tag: entry for tag, entry in rest.items()}
 
 
-def _nonnegative_support(vectors: Iterable[Vector]) -> set[int]:
+def _nonnegative_support(vectors: Iterable[Vector], meter: Meter) -> set[int]:
     """Every position at which some non-negative vector of a span is positive.
 
     The dual simplex method, with Bland's rule, seeks a vector of entries 1 or more at right angles
@@ -78,6 +91,8 @@ def _nonnegative_support(vectors: Iterable[Vector]) -> set[int]:
     rows = Span(vectors, lead=max).reduced()
     found: set[int] = set()
     while short := [lead for lead, row in rows.items() if sum(row.values()) * row[lead] > 0]:
+        entries = sum(map(len, rows.values()))
+        meter.spend(200 * entries, 150 * entries)
         lead = min(short)
         row = rows.pop(lead)
         opposed = [position for position, entry in row.items() if entry * row[lead] < 0]

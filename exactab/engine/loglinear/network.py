@@ -88,6 +88,9 @@ class _Builder:
         steps = list(self._fill(free))
         arcs = float(np.maximum(high - low + 1, 0).sum(dtype=float))
         self._charge(arcs, len(steps))
+        if self._score:
+            # The excess is worked out in Python, once for each distinct count.
+            self._meter.spend(1500 * len(steps) * min(arcs, float(high.max() - low.min())))
         source, value = fan(low, high + 1)
         left = {total: rest[source] for total, rest in self._open.items()}
         valid, excess = np.ones(len(source), dtype=bool), self._least[source]
@@ -126,7 +129,8 @@ class _Builder:
     def _charge(self, arcs: float, cells: int) -> None:
         columns = len(self._open) + len(self._totals[0]) + 2 * cells
         work = arcs * (90 + 8 * columns) + _WORK_PER_LAYER
-        memory = self._held + arcs * (90 + 2 * columns * max(4, self._dtype.itemsize))
+        # Building takes half of this; a layer that leaves no room for its later use is no good.
+        memory = self._held + arcs * (200 + 4 * columns * max(4, self._dtype.itemsize))
         # Networks are widest near the middle, so many layers to come are at least this wide.
         ahead = max(0.0, 1 - 2 * self._filled.mean()) * len(self._filled) / cells / 2
         self._meter.require(memory + 12 * arcs * ahead, work * (1 + ahead))

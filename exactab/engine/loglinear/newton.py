@@ -45,7 +45,7 @@ class NewtonFit:
         self._meter = meter
         size = int(self._totals.max()) + 1
         self._observed = self._sums(counts[face], size)
-        free = np.array(sorted(cell_span(self._totals).basis))
+        free = np.array(sorted(cell_span(face, ordered).basis))
         self.rank = len(free)
         self._number(free, size, counts.shape[axis])
         self._factors = _exp(self._scaled_logs())

@@ -159,7 +159,7 @@ class _Strata:
             meter.spend(len(later) * (len(chances) / 2 + 10), held + 24 * len(chances))
             self._later.append(_trimmed(start + low, np.convolve(later, chances)))
         self._later.reverse()
-        self.work = math.fsum(150 + 3 * len(chances) for _, chances in self._own)
+        self.work = math.fsum(500 + 8 * len(chances) for _, chances in self._own)
 
     def draw(self, generator: np.random.Generator, count: int) -> Counts:
         shifts = np.zeros((count, len(self._strata)), dtype=np.int64)

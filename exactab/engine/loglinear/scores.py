@@ -21,6 +21,8 @@ from exactab.engine.loglinear.fiber import Fiber
 
 _PRECISE_BITS = 256
 _LARGEST_FACTORED = 2**16
+_STIRLING = 10**4
+"""From here up, three terms of Stirling's series give log n! as well as a double can."""
 
 Keys = tuple[list[int], int]
 """The keys of a cell's values, and twice the most that any of them is out by."""
@@ -38,7 +40,9 @@ class Score(ABC):
         total = sum(self.observed)
         logs = math.log(total + 2) + float(np.abs(np.log(fiber.fitted)).max(initial=0))
         slack = math.fsum(map(self.excess, itertools.count(), self.observed))
-        self.rounding = 1e-13 * (slack + total * logs) + 1e-9
+        # Excesses are computed from departures, or for small counts from the counts themselves.
+        sizes = np.sqrt(4 * (slack + 1) * fiber.fitted) + np.minimum(fiber.fitted, _STIRLING)
+        self.rounding = 1e-13 * logs * (2 * slack + float(sizes.sum())) + 1e-9
         """Far more than doubles can put a sum of excesses out by, near the observed sum."""
         self.observed_excess = slack
 
@@ -98,7 +102,7 @@ class Pearson(Score):
         self._tolerance = tolerance
 
     def excess(self, cell: int, value: int) -> float:
-        return (value - self.fitted[cell]) ** 2 / self.fitted[cell]
+        return _departure(value, self.fitted[cell]) ** 2 / self.fitted[cell]
 
     def slope(self, cell: int) -> float:
         return 2
@@ -179,8 +183,14 @@ class Probability(_LogOfInteger):
     """Σ log n!, which rises as the table's probability falls."""
 
     def excess(self, cell: int, value: int) -> float:
-        mode = int(self.fitted[cell])
-        return math.lgamma(value + 1) - math.lgamma(mode + 1) - (value - mode) * self.slope(cell)
+        fitted = self.fitted[cell]
+        mode = int(fitted)
+        if min(value, mode) < _STIRLING:
+            return (
+                math.lgamma(value + 1) - math.lgamma(mode + 1) - (value - mode) * self.slope(cell)
+            )
+        rest = math.log(value / mode) / 2 + (1 / value - 1 / mode) / 12
+        return _half_deviance(value, fitted) - _half_deviance(mode, fitted) + rest
 
     def keys(self, cell: int, values: range, scale: Any) -> Keys:
         sums = [0, *itertools.accumulate(_log_key(value, scale) for value in values[1:])]
@@ -200,8 +210,7 @@ class Deviance(_LogOfInteger):
     """Σ n log n. It is G² / 2 plus Σ n log m, which the margins fix, so no fit enters a tie."""
 
     def excess(self, cell: int, value: int) -> float:
-        fitted = self.fitted[cell]
-        return (value * math.log(value / fitted) if value else 0) - (value - fitted)
+        return _half_deviance(value, self.fitted[cell])
 
     def keys(self, cell: int, values: range, scale: Any) -> Keys:
         key: Callable[[int], int]
@@ -219,6 +228,19 @@ class Deviance(_LogOfInteger):
 
     def _precise(self, value: int) -> Any:
         return value * gmpy2.log(gmpy2.mpz(value or 1))
+
+
+def _departure(value: int, fitted: float) -> float:
+    """value − fitted, without first rounding a long count."""
+    return (value - int(fitted)) - fitted % 1
+
+
+def _half_deviance(value: int, fitted: float) -> float:
+    """n log(n / m) − (n − m), out by roundings of n − m and not of n."""
+    departure = _departure(value, fitted)
+    if 2 * value > fitted:
+        return value * math.log1p(departure / fitted) - departure
+    return (value * math.log(value / fitted) if value else 0) - departure
 
 
 def _log_key(number: int, scale: Any) -> int:

@@ -52,6 +52,7 @@ class Figure:
 
     caption: str
     draw: Callable[[Any], object]
+    height: float
 
 
 class Row(NamedTuple):

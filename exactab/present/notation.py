@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeAlias
 _TOKEN = re.compile(r"\\[a-z]+|.")
 _ARGUMENTS = {r"\frac": 2, r"\binom": 2, r"\sqrt": 1, r"\text": 1, "^": 1, "_": 1}
 _OPERATORS = frozenset("+−=≈≤≥<>×")
+_STUB = 3
 _SCRIPTED = "0123456789−"
 SUPERSCRIPTS = dict(zip(_SCRIPTED, "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", strict=True))
 SUBSCRIPTS = dict(zip(_SCRIPTED, "₀₁₂₃₄₅₆₇₈₉₋", strict=True))
@@ -84,7 +85,7 @@ def broken(source: str, width: int) -> list[str]:
     lines: list[str] = []
     for term in terms:
         for part in [whole] if len(plain(whole := " ".join(term))) <= width else term:
-            if lines and len(plain(f"{lines[-1]} {part}")) <= width:
+            if lines and (len(lines[-1]) < _STUB or len(plain(f"{lines[-1]} {part}")) <= width):
                 lines[-1] += f" {part}"
             else:
                 lines.append(part)
@@ -98,11 +99,11 @@ def subscripted(letter: str, index: int) -> str:
 
 def _plain_command(name: str, first: str, second: str = "") -> str:
     if name == r"\frac":
-        top = f"({first})" if re.search(" [+−] ", _outside_brackets(first)) else first
+        top = f"({first})" if re.search(" [+−] |/", _outside_brackets(first)) else first
         bottom = _enclosed(second)
         return f"{top} / {bottom}" if " " in top + bottom else f"{top}/{bottom}"
     if name == r"\binom":
-        return f"C({first}, {second})"
+        return f"choose({first}, {second})"
     if name in "^_":
         forms = SUPERSCRIPTS if name == "^" else SUBSCRIPTS
         if set(first) <= set(forms):
@@ -112,7 +113,7 @@ def _plain_command(name: str, first: str, second: str = "") -> str:
 
 
 def _enclosed(text: str) -> str:
-    return f"({text})" if re.search("[ /]", _outside_brackets(text)) else text
+    return f"({text})" if re.search("[ /·]", _outside_brackets(text)) else text
 
 
 def _outside_brackets(text: str) -> str:

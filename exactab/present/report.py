@@ -4,6 +4,8 @@ import json
 
 from exactab.errors import InputError, one_of
 from exactab.methods.interaction_rows import Interactions
+from exactab.present.derivation import Derivation
+from exactab.present.plot import report_figures
 from exactab.present.spreadsheet import analysis_csv, interactions_csv
 from exactab.present.summary import analysis_document, interactions_document
 from exactab.present.writers import WRITERS
@@ -13,8 +15,8 @@ from exactab.results.result import Result, heading
 FORMATS = ("text", "json", "csv", "markdown", "latex", "html")
 
 
-def report(analysis: Analysis | Result | Interactions, format: str = "html") -> str:
-    """Write an analysis, one result, or estimated interactions as a string.
+def report(analysis: Analysis | Result | Interactions | Derivation, format: str = "html") -> str:
+    """Write an analysis, one result, estimated interactions or a derivation as a string.
 
     "text", "markdown", "latex" and "html" begin with the table as read, set each exact p-value
     over its approximations, and end with the conclusion and notes. "html" is one page with its
@@ -28,6 +30,8 @@ def report(analysis: Analysis | Result | Interactions, format: str = "html") -> 
     | &emsp;A:B:C | X² = 0.3911 | 1 | 0.5317 | asymptotic |
     ...
     """
+    if isinstance(analysis, Derivation):
+        return WRITERS[one_of("For a derivation, format", format, WRITERS)](analysis.document)
     one_of("format", format, FORMATS)
     if isinstance(analysis, Result):
         analysis = Analysis(title=heading(analysis), results=(analysis,), table=analysis.table)
@@ -38,10 +42,11 @@ def report(analysis: Analysis | Result | Interactions, format: str = "html") -> 
         )
     if format == "json":
         return json.dumps(analysis.to_dict(), indent=2, allow_nan=False) + "\n"
+    figures = report_figures(analysis) if format == "html" else []
     if isinstance(analysis, Interactions):
         if format == "csv":
             return interactions_csv(analysis)
-        return WRITERS[format](interactions_document(analysis))
+        return WRITERS[format](interactions_document(analysis, figures))
     if format == "csv":
         return analysis_csv(analysis)
-    return WRITERS[format](analysis_document(analysis))
+    return WRITERS[format](analysis_document(analysis, figures))

@@ -61,24 +61,29 @@ def analysis_document(analysis: Analysis, figures: Sequence[Block] = ()) -> Docu
 def interactions_document(found: Interactions, figures: Sequence[Block] = ()) -> Document:
     """The report of estimated interactions."""
     rule = f"simultaneous ({found.simultaneous})" if found.simultaneous else "separate"
-    names = "log_estimate", "standard_error", "log_low", "log_high", "estimate"
-    rows = (
-        [row.term, *(_complex_text(getattr(row.precise, name)) for name in names)] for row in found
-    )
-    header = "interaction", "log estimate", "standard error", "low", "high", "exp(estimate)"
     reach = (
         f"The limits are large-sample ones: {number_text(found.precise.multiplier, 5)} standard "
         "errors on each side of the log estimate."
     )
     blocks = [
         *_section("The table as read", table_blocks(found.table)),
-        *_section("Estimates", [grid(header, rows, words=[0]), Paragraph(reach, minor=True)]),
+        *_section("Estimates", [interactions_grid(found), Paragraph(reach, minor=True)]),
         *_section("Direction", [Paragraph(found.direction)] if found.direction else []),
         *_section("Pictures", figures),
         *_section("Notes", _bullets(found.notes)),
     ]
     title = f"Log interactions with {rule} {percent(found.confidence_level)} intervals"
     return Document(title, tuple(blocks))
+
+
+def interactions_grid(found: Interactions) -> Grid:
+    """A row for each interaction."""
+    names = "log_estimate", "standard_error", "log_low", "log_high", "estimate"
+    rows = (
+        [row.term, *(_complex_text(getattr(row.precise, name)) for name in names)] for row in found
+    )
+    header = "interaction", "log estimate", "standard error", "low", "high", "exp(estimate)"
+    return grid(header, rows, words=[0])
 
 
 def table_blocks(table: Table | None) -> list[Block]:
@@ -195,14 +200,15 @@ def _estimates(results: Sequence[Result], level: Fraction) -> list[Block]:
         if precise.estimator is None:
             return None
         limits = [_shown(result, limit) for limit in precise.confidence_interval(level)]
+        interval = "empty" if "nan" in limits else " to ".join(limits)
         label = (result.estimate_label or "").replace("maximum likelihood", "ML")
-        return [_shown(result, precise.estimate) or "none", " to ".join(limits), label]
+        return [_shown(result, precise.estimate) or "none", interval, label]
 
     if not results:
         return []
     header = "test", "odds ratio", f"{percent(level)} interval", "estimator"
     rows = _grouped(results, cells)
-    key = "Each interval holds the odds ratios that its test does not reject."
+    key = "Each interval spans the odds ratios that its test does not reject."
     if any("ML" in row.cells[-1] for row in rows if not row.band):
         key += " ML: maximum likelihood."
     return [grid(header, rows, words=[0, 3]), Paragraph(key, minor=True)]
@@ -261,6 +267,7 @@ def _named(results: Sequence[Result], analysis: Analysis) -> str:
 def _conventions(result: Result) -> Iterator[str]:
     """The options that shaped a p-value, and what a short label leaves unsaid of its method."""
     options = {name: x for name, x in result.options.items() if _USUAL.get(name) != x}
+    options.pop("statistic", None)
     if options.get("two_sided") == "probability":
         del options["two_sided"]
         yield "Two-sided exact p-values add up the outcomes no likelier than the observed one."

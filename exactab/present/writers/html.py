@@ -9,9 +9,9 @@ from typing import Any
 
 from exactab.present import notation
 from exactab.present.document import Document, Figure
+from exactab.present.pictures.style import WIDTH
 from exactab.results.text import printable
 
-_FIGURE_INCHES = 7.2, 3.6
 _STACK = "display:inline-block;vertical-align:middle;text-align:center;margin:.15em .2em"
 
 
@@ -82,7 +82,7 @@ def _svg(block: Figure, number: int) -> str:
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         # The browser's fonts draw the text, so a glyph that matplotlib's lack does no harm.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = matplotlib.figure.Figure(figsize=_FIGURE_INCHES)
+        figure = matplotlib.figure.Figure(figsize=(WIDTH, block.height), layout="constrained")
         block.draw(figure.add_subplot())
         drawn = io.StringIO()
         unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type"))

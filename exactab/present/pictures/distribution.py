@@ -1,0 +1,98 @@
+"""The conditional distribution of a statistic, with its tail shaded and approximations over it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactab.methods.approximations import BinomialWorking
+from exactab.methods.normal import NormalWorking
+from exactab.present.pictures.style import BLUE, INK, PALE, RED, Axes, frame, label, legend
+from exactab.results.result import Result, heading
+from exactab.results.text import number_text
+
+Reals = NDArray[np.float64]
+
+_MOST_BARS = 240
+_BINS = 40
+_VISIBLE = math.log(1e-4)
+_FEW_VALUES = 12
+
+
+def draw(result: Result, ax: Axes) -> None:
+    """Bars for the null probabilities. Where values are too many, a bar holds several."""
+    solution, observed = result.working.solution, float(result.working.observed)
+    values, logs = solution.null_probabilities()
+    chances, in_tail = np.exp(logs), solution.halves / 2
+    seen = values if len(values) <= _FEW_VALUES else values[logs > logs.max() + _VISIBLE]
+    step = float(np.diff(values).min()) if len(values) > 1 else 1.0
+    low, high = seen.min(), seen.max()
+    places = (high - low) / step + 1
+    sparse = len(seen) > _FEW_VALUES and places > 2 * len(seen)
+    together = math.ceil(places / (_BINS if sparse else _MOST_BARS))
+    width = together * step
+    edges = low - step / 2 + width * np.arange(round((high - low) / step) // together + 2)
+    whole, tail = (np.histogram(values, edges, weights=chances * x)[0] for x in (1, in_tail))
+    centres, filled = edges[:-1] + width / 2, whole > 0
+    bar = width * (0.86 if len(centres) < 80 else 1)
+    ax.bar(centres[filled], whole[filled], bar, color=PALE, label="exact distribution")
+    ax.bar(centres[filled], tail[filled], bar, color=RED, label=_tail_label(result))
+    reach = 0.6 * width + 0.03 * (max(high, observed) - min(low, observed))
+    ax.set_xlim(min(low, observed) - reach, max(high, observed) + reach)
+    if solution.informative:
+        _shade(ax, values, solution.halves > 0, step)
+        mean = float(values @ chances)
+        _approximations(result, ax, (mean, float((values - mean) ** 2 @ chances)), width, together)
+    shown = number_text(result.working.observed, 12)
+    ax.axvline(observed, color=INK, linewidth=1, linestyle=":", label=f"observed, {shown}")
+    ax.set_ylim(bottom=0)
+    if step == round(step):
+        ax.xaxis.get_major_locator().set_params(integer=True)
+    per = f" per {width:.4g} units" if together > 1 else ""
+    (name,) = result.working.question.tested
+    frame(ax, heading(result), f"sufficient statistic for {name}", f"null probability{per}")
+    legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
+
+
+def _tail_label(result: Result) -> str:
+    rule = result.working.solution.hypothesis.rule
+    name = "tail, doubled" if rule.ordering == "central" else "tail"
+    return f"{name}: exact {'mid-p' if rule.midp else 'p'} = {number_text(result.precise.pvalue)}"
+
+
+def _shade(ax: Axes, values: Reals, counted: NDArray[Any], step: float) -> None:
+    """Tint the two ends that lie wholly in the tail, where the bars may be too short to see."""
+    outside = values[~counted]
+    if len(outside):
+        left, right = ax.get_xlim()
+        ends = (
+            (left, outside[0] - step / 2, counted[0]),
+            (outside[-1] + step / 2, right, counted[-1]),
+        )
+        for start, stop, in_tail in ends:
+            if in_tail and start < stop:
+                ax.axvspan(start, stop, color=RED, alpha=0.07, linewidth=0, zorder=0)
+
+
+def _approximations(
+    result: Result, ax: Axes, moments: tuple[float, float], width: float, together: int
+) -> None:
+    """Zelen's approximations if the result has them; else the normal with the exact moments."""
+    name = "normal with the same mean and variance"
+    for each in result.approximations:
+        text = label(f"{each.title}: p = {number_text(each.precise.pvalue)}")
+        if isinstance(each.working, NormalWorking):
+            name, moments = text, (float(each.working.mean), float(each.working.variance))
+        elif isinstance(each.working, BinomialWorking):
+            values, logs = each.working.solution.null_probabilities()
+            left, right = ax.get_xlim()
+            shown = np.flatnonzero((values > left) & (values < right))[::together]
+            marker = "o" if len(shown) < 80 else ""
+            style = {"marker": marker, "markersize": 2.5, "linewidth": 0.8, "linestyle": "--"}
+            ax.plot(values[shown], np.exp(logs[shown]) * together, color=INK, label=text, **style)
+    mean, variance = moments
+    if variance:
+        z, spread = np.linspace(-6, 6, 241), math.sqrt(variance)
+        heights = width * np.exp(-z * z / 2) / (spread * math.sqrt(2 * math.pi))
+        ax.plot(mean + spread * z, heights, color=BLUE, linewidth=1.6, label=name)

@@ -1,0 +1,156 @@
+"""A forest plot: estimates with their intervals, one a line."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from exactab.methods.fisher import fisher_exact
+from exactab.methods.interaction_rows import Interactions
+from exactab.methods.reference_set import ReferenceSet
+from exactab.present.pictures import style
+from exactab.present.pictures.style import BLUE, GREY, INK, RED, Axes
+from exactab.present.summary import percent
+from exactab.present.workings import solution_of
+from exactab.results.analysis import Analysis
+from exactab.results.result import Result, heading
+from exactab.results.text import number_text
+
+MOST_LINES = 45
+_NAME = 32
+
+
+class Line(NamedTuple):
+    """A log estimate and its limits, with the same in figures. A `summary` pools other lines."""
+
+    name: str
+    logs: tuple[float, float, float]
+    figures: str
+    summary: bool = False
+
+
+class Forest(NamedTuple):
+    """`total` is how many lines there would be if all were shown."""
+
+    title: str
+    scale: str
+    lines: list[Line]
+    total: int
+
+    @property
+    def height(self) -> float:
+        """The inches that it needs."""
+        tall = any(len(line.name) > _NAME for line in self.lines)
+        return 1.3 + (0.36 if tall else 0.27) * len(self.lines)
+
+
+def of_analysis(analysis: Analysis) -> Forest:
+    """Each result that has an odds ratio."""
+    results = [result for result in analysis if result.precise.estimator]
+    strata = [result for result in results if result.within]
+    alike = bool(strata) and len({result.term for result in strata}) == 1
+    titles = {result.title for result in results}
+
+    def name(result: Result) -> str:
+        if alike and len(titles) > 1:
+            return result.within or result.title.replace("Conditional test of the ", "")
+        return ", ".join(filter(None, [result.term, result.within])) or result.title
+
+    level = analysis.confidence_level
+    lines = [
+        _line(name(each), each, level, summary=each.test == "common_odds_ratio")
+        for each in results[:MOST_LINES]
+    ]
+    return Forest(analysis.title, _scale(level), lines, len(results))
+
+
+def of_interactions(found: Interactions) -> Forest:
+    """Real interactions, as ratios of odds ratios."""
+    rows = [row for row in found if not isinstance(row.log_estimate, complex)]
+    lines = [
+        Line(
+            row.term,
+            (row.log_estimate, row.log_low, row.log_high),
+            _figures(row.precise.estimate, row.precise.low, row.precise.high),
+        )
+        for row in rows[:MOST_LINES]
+    ]
+    rule = f"simultaneous ({found.simultaneous})" if found.simultaneous else "separate"
+    scale = f"exp(interaction), with {rule} {percent(found.confidence_level)} intervals"
+    return Forest("Interactions", scale, lines, len(found))
+
+
+def strata_of(result: Result) -> list[tuple[str, list[list[int]]]]:
+    """The labelled 2x2 strata of Zelen's test or of the exact common odds ratio."""
+    working = result.working
+    if result.test == "zelen_test" and isinstance(working, ReferenceSet):
+        name, levels = next(iter(working.table.levels.items()))
+        names = [str(x) if "=" in str(x) else f"{name}={x}" for x in levels]
+        return list(zip(names, working.table.counts.tolist(), strict=True))
+    if result.test == "common_odds_ratio" and solution_of(result):
+        events, trials = working.question.successes, working.question.trials
+        return [
+            (name, [[trials[i] - events[i], events[i]] for i in rows])
+            for name, rows in working.question.strata.items()
+        ]
+    return []
+
+
+def of_strata(result: Result, level: Fraction) -> Forest:
+    """Each stratum's exact interval, then the common odds ratio if the result estimates it."""
+    strata = strata_of(result)
+    lines = [_line(name, fisher_exact(counts), level) for name, counts in strata[: MOST_LINES - 1]]
+    if result.precise.estimator:
+        lines.append(_line("common odds ratio", result, level, summary=True))
+    return Forest(
+        heading(result), _scale(level), lines, len(strata) + bool(result.precise.estimator)
+    )
+
+
+def draw(forest: Forest, ax: Axes) -> None:
+    """An arrow marks a limit that is 0 or infinite, or beyond the axis."""
+    lines = forest.lines
+    low, high = style.span([0.0, *(log for line in lines for log in line.logs)], 0.08)
+    for place, line in enumerate(lines):
+        _draw_line(ax, line, place, low, high)
+        beside = {"xycoords": ("axes fraction", "data"), "va": "center", "fontsize": 8.5}
+        ax.annotate(line.figures, (1.02, place), color=INK, **beside)
+    ax.axvline(1, color=GREY, linewidth=0.8, zorder=0)
+    style.odds_ratio_axis(ax, low, high)
+    ax.set_ylim(len(lines) - 0.4, -0.6)
+    ax.set_yticks(range(len(lines)), [style.label(line.name, _NAME) for line in lines])
+    cut = f" ({len(lines)} of {forest.total:,} shown)" if forest.total > len(lines) else ""
+    style.frame(ax, forest.title + cut, forest.scale)
+    ax.spines["left"].set_visible(False)
+    ax.tick_params(axis="y", length=0)
+
+
+def _draw_line(ax: Axes, line: Line, place: int, low: float, high: float) -> None:
+    colour = RED if line.summary else BLUE
+    estimate, *limits = line.logs
+    if not np.isnan(limits).any():
+        ends = np.exp(np.clip(limits, low, high))
+        blank = math.isnan(estimate)
+        ax.plot(ends, [place] * 2, color=style.PALE if blank else colour, linewidth=1.5)
+        for limit, end, arrow in zip(limits, ends, "<>", strict=True):
+            if not low < limit < high:
+                ax.plot(end, place, arrow, color=style.PALE if blank else colour, clip_on=False)
+    if low < estimate < high:
+        ax.plot(math.exp(estimate), place, "D" if line.summary else "s", color=colour)
+
+
+def _line(name: str, result: Result, level: Fraction, summary: bool = False) -> Line:
+    low, high = result.confidence_interval(level, log=True)
+    estimate = math.nan if result.log_estimate is None else result.log_estimate
+    figures = _figures(result.precise.estimate, *result.precise.confidence_interval(level))
+    return Line(name, (estimate, low, high), figures, summary)
+
+
+def _figures(*values: object) -> str:
+    estimate, low, high = (number_text(value, 3) for value in values)
+    return f"{estimate} ({low} to {high})" if estimate else "no estimate"
+
+
+def _scale(level: Fraction) -> str:
+    return f"odds ratio, with {percent(level)} interval"

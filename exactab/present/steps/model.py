@@ -5,6 +5,7 @@ from typing import Any
 
 from exactab.engine.generating import GeneratingFunction
 from exactab.methods.model import INTERCEPT, Question
+from exactab.numeric.convert import to_sympy
 from exactab.present.derivation import Step
 from exactab.present.document import Formula
 from exactab.present.notation import subscripted
@@ -130,5 +131,7 @@ def _signed(value: Any) -> str:
 
 def _as_sympy(question: Question) -> Any:
     """The generating function in the numbered variables that the text uses."""
+    if not question.trials:
+        return to_sympy(1)
     named = question.generating_function()
     return GeneratingFunction(named.design, named.trials).as_sympy()

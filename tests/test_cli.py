@@ -89,6 +89,14 @@ def test_logistic_agrees_with_logxact_from_every_layout(results):
         assert [round(each["pvalue"], 4) for each in found] == [0.5371, 0.1409]
 
 
+def test_logistic_begins_with_its_table_and_reads_decimal_commas(run):
+    Path("doses.csv").write_text("dose;dead;n\n0,1;0;4\n0,25;2;4\n0,4;4;4\n")
+    report = json.loads(run('logistic doses.csv "dead ~ dose" --trials n --format json')[1])
+    assert report["table"]["counts"] == [[4, 0], [2, 2], [0, 4]]
+    assert report["table"]["axes"][0]["levels"] == ["0.1", "0.25", "0.4"]
+    assert report["results"][0]["pvalue_fraction"] == "1/77"
+
+
 def test_logistic_with_strata_is_the_common_odds_ratio(results):
     (model,) = results(
         'logistic --example drug "recovered ~ treatment" --strata sex --alternative greater'

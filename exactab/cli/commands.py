@@ -87,15 +87,17 @@ def logistic(
     out: Output,
 ) -> None:
     """Fit an exact logistic regression. The formula is evaluated as Python code."""
+    from exactab.data.covariates import shown_table
+
     if formula is None:
         file, formula = None, file
     if formula is None or "~" not in formula:
         raise InputError('Give a formula after the file, as in: exactab logistic FILE "y ~ a + b".')
     form = out.checked_format(file)
     with progress():
-        frame, trials, notes = data.read_for_model(file, formula, names(strata))
+        rows = data.read_for_model(file, formula, names(strata))
         model = exactab.Logistic.from_formula(
-            formula, frame, trials, names(strata) or None, event=event
+            formula, rows.frame, rows.trials, names(strata) or None, event=event
         )
         terms = [_joint(text) for text in term or ()] or None
         options = conventions.arguments() | effort.arguments()
@@ -104,7 +106,9 @@ def logistic(
             analysis = _gathered("Exact logistic regression", results, None, confidence_level)
         else:
             analysis = model.summary(terms, **stated(confidence_level=confidence_level), **options)
-        text = exactab.report(replace(analysis, notes=(*notes, *analysis.notes)), format=form)
+        table = shown_table(rows, formula, names(strata))
+        analysis = replace(analysis, table=table, notes=(*rows.notes, *analysis.notes))
+        text = exactab.report(analysis, format=form)
     out.write(text)
 
 

@@ -97,13 +97,18 @@ def listed_table(
         columns, complete = complete_rows(columns, numbers[-1] if numbers else None, reader)
     else:
         complete = np.ones(len(sheet.lines), bool)
-    weights = numbers[0][complete] if numbers else None
     if layout.kind == "trials":
-        weights = split_trials(numbers[0], numbers[1], layout.counts)[complete].ravel()
-        columns = [replace(column, codes=column.codes.repeat(2)) for column in columns]
-        outcomes = np.arange(len(weights)) % 2
-        columns.append(Column(layout.counts[0].name, outcomes, ("no", "yes")))
-    counts, axes, _ = tabulate(columns, weights)
+        outcomes = split_trials(numbers[0], numbers[1], layout.counts)[complete]
+        return events_table(columns, outcomes, layout.counts[0].name)
+    counts, axes, _ = tabulate(columns, numbers[0][complete] if numbers else None)
+    return Table(counts, axes)
+
+
+def events_table(columns: Sequence[Column], outcomes: NDArray[np.int64], name: str) -> Table:
+    """The table of rows that each have a number of non-events and of events."""
+    doubled = [replace(column, codes=column.codes.repeat(2)) for column in columns]
+    response = Column(name, np.arange(outcomes.size) % 2, ("no", "yes"))
+    counts, axes, _ = tabulate([*doubled, response], outcomes.ravel())
     return Table(counts, axes)
 
 
@@ -204,7 +209,8 @@ def _varying(
 def _total_marks(field: Field) -> NDArray[np.bool_]:
     """The rows labelled as totals. Beside one other level, as in partial or total, none is."""
     marked = np.array([names_total(text) for text in field.texts], bool)
-    return (marked & (np.count_nonzero(~marked) != 1))[field.codes]
+    marked &= np.count_nonzero(~marked) != 1
+    return marked[field.codes]
 
 
 def _has_no_level(fields: Sequence[Field]) -> bool:

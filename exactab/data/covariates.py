@@ -1,21 +1,27 @@
 """A file as a frame for a regression formula: numbers stay exact, and text stays text."""
 
+import math
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from exactab.data.arranging import arranged
-from exactab.data.assembly import complete_rows
+from exactab.data.assembly import complete_rows, events_table
 from exactab.data.decoding import Source
+from exactab.data.display import MOST_ROWS
+from exactab.data.frames import frame_column
 from exactab.data.levels import Column
 from exactab.data.reading import FileOptions, file_table, open_file
+from exactab.data.studies import split_trials
 from exactab.data.table import Table
+from exactab.data.tabulate import tabulate
 from exactab.errors import InputError
-from exactab.numeric.convert import rational
+from exactab.numeric.convert import decimal_text, rational
 
 MOST_CASES = 10_000_000
 Order = Mapping[str, Iterable[Hashable]]
@@ -42,13 +48,19 @@ def read_model_data(
         return table_model_data(arranged(file_table(file, None), None, order))
     weighted = layout.kind == "cells"
     names = [field.name for field in sheet.fields if field not in layout.counts[-1:]]
-    everything = re.search(r"(?<![\w.)])\.(?![\w.])", terms)
-    used = [name for name in names if everything or name in (*_names(formula), *strata)]
+    if re.search(r"(?:^|[\s+(])\.(?![\w.])", re.sub("`[^`]*`", "", terms)):
+        raise InputError(
+            f"Write the terms out in place of '.'; the columns are {', '.join(names)}."
+        )
+    mentioned = {*_names(formula), *strata}
+    used = [name for name in names if name in mentioned]
     if not used:
         raise InputError(f"The formula uses no column. The columns are: {', '.join(names)}.")
     categorical = {*strata, *order, *re.findall(r"C\(\s*`?([^`,)]+)", formula)}
     columns = [reader.covariate(sheet.field(name), name in categorical) for name in used]
     counts = [reader.counts(field) for field in layout.counts]
+    if layout.kind == "trials":
+        split_trials(counts[0], counts[1], layout.counts)
     columns, complete = complete_rows(columns, counts[-1] if counts else None, reader)
     frame = _frame(columns, counts[0][complete] if weighted else None, order)
     trials = layout.counts[1].name if layout.kind == "trials" else None
@@ -66,6 +78,28 @@ def table_model_data(table: Table) -> ModelData:
     axes = zip(table.levels.items(), codes, strict=True)
     columns = [Column(name, each, levels) for (name, levels), each in axes]
     return ModelData(_frame(columns, table.counts.ravel(), {}), None, table.notes)
+
+
+def shown_table(data: ModelData, formula: str, strata: Sequence[str]) -> Table | None:
+    """The counts by the model's variables, for the head of a report, if they make a small table."""
+    response, _, terms = formula.partition("~")
+    frame, outcome = data.frame, response.strip(" `")
+    used = [name for name in dict.fromkeys([*strata, *_names(terms)]) if name in frame]
+    if outcome not in frame or outcome in used or not used:
+        return None
+    columns = [frame_column(name, frame[name]) for name in used]
+    columns = [replace(each, levels=tuple(map(_written, each.levels))) for each in columns]
+    if math.prod(len(each.levels) for each in columns) > MOST_ROWS:
+        return None
+    if data.trials is None:
+        counts, axes, _ = tabulate([*columns, frame_column(outcome, frame[outcome])])
+        return Table(counts, axes)
+    events = frame[outcome].to_numpy(np.int64)
+    return events_table(columns, np.stack([frame[data.trials] - events, events], axis=1), outcome)
+
+
+def _written(level: Hashable) -> Hashable:
+    return decimal_text(level, 400) if isinstance(level, Fraction) else level
 
 
 def _names(formula: str) -> list[str]:

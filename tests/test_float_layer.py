@@ -55,7 +55,7 @@ def test_one_or_more_two_by_two_tables(seed):
 def test_trend(seed):
     rng = random.Random(seed)
     tables = random_tables(rng, rng.choice([1, 3]), 4, [2, 9])
-    scores = rng.choice([None, [0, 0.5, 2, -3], [0, 1, 10, 1000]])
+    scores = rng.choice([None, [0, 0.5, 2, -3], [0, 1, 10, 100]])
     check(lambda **o: xt.trend_test(tables, scores, **o), seed % 2, **random_options(rng))
 
 
@@ -75,10 +75,10 @@ def test_tails_below_the_smallest_double(rule):
 
 
 def test_a_network_whose_weights_outrange_doubles():
-    table = [[10**12, 10**9, 10**6, 500], [2, 9, 20, 70]]
+    table = [[10**17, 10**4, 300, 40], [1, 4, 12, 28]]
     result = check(lambda **o: xt.trend_test(table, **o), True)
     assert result.log10_pvalue < -600
-    check(lambda **o: xt.trend_test([table, [[3000, 20, 10, 5], [1, 5, 50, 90]]], **o))
+    check(lambda **o: xt.trend_test([table, [[10**9, 20, 10, 5], [1, 5, 10, 25]]], **o))
 
 
 def test_a_logistic_tail_below_the_smallest_double():

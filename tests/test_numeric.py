@@ -54,6 +54,15 @@ def test_published_values_keep_their_bits_and_pickle():
     assert mpmath.mp.dps == 15
 
 
+def test_vast_exponents_compare_without_being_expanded():
+    tiny = mpmath.ldexp(1, -(10**15))
+    assert convert.at_most(tiny, Fraction(1, 20))
+    assert convert.at_most(mpmath.mpf(0.25), Fraction(1, 4))
+    assert not convert.at_most(mpmath.mpf(0.05), Fraction(1, 20))
+    with pytest.raises(InputError, match="finite number"):
+        convert.rational(tiny, "alpha")
+
+
 def test_settled_outlasts_cancellation():
     value = settled(lambda c: c.exp(c.mpf(10) ** -70) - 1, 30)
     assert convert.decimal_text(value, 30) == "1e-70"

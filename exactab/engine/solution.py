@@ -20,7 +20,6 @@ from exactab.engine.inference.family import ExactFamily, Family
 from exactab.engine.inference.lattice import Lattice
 from exactab.engine.inference.rules import Array, Halves, Rule
 from exactab.engine.linear.problem import Parts
-from exactab.engine.linear.schedule import plan
 from exactab.engine.linear.symmetry import is_symmetric
 from exactab.engine.linear.weights import Prepared, prepare
 from exactab.errors import InputError, TooLargeError
@@ -30,10 +29,11 @@ from exactab.numeric.precision import binary_precision, context
 
 PROMISED_ERROR = 1e-9
 
-# The exact work up to which arithmetic="auto" stays exact.
+# arithmetic="auto" stays exact while that is quick, or bearable and not far slower than floats.
 _QUICK_TABLE = 0.03 * SECOND
-_QUICK_PRODUCT = 2.5 * SECOND
-_QUICK_NETWORK = 30 * SECOND
+_QUICK = 2.5 * SECOND
+_BEARABLE = 30 * SECOND
+_BEARABLE_RATIO = 15
 _DEEPEST_WINDOW = 900
 
 
@@ -158,19 +158,14 @@ def solve(parts: Parts, hypothesis: Hypothesis, arithmetic: str, meter: Meter) -
     if arithmetic == "exact":
         return _exactly(prepared, hypothesis)
     window = sources.windowed(prepared)
-    if arithmetic == "auto":
-        work, memory = prepared.exact_cost(_tilt_bits(hypothesis))
-        affordable = memory <= meter.budget.memory and meter.work + work <= meter.work_limit
-        single = window is not None and len(window.lines) == 1
-        quick = _QUICK_NETWORK if prepared.networks else _QUICK_TABLE if single else _QUICK_PRODUCT
-        if affordable and work <= quick:
-            return _exactly(prepared, hypothesis)
-    source = window or sources.whole(prepared, [plan(n, None, meter) for n in prepared.networks])
+    if arithmetic == "auto" and _exact_is_quick(prepared, hypothesis, window):
+        return _exactly(prepared, hypothesis)
+    source = window or sources.whole(prepared)
     solution = _in_floats(source, hypothesis, is_symmetric(parts), meter)
     if solution.error_bound <= PROMISED_ERROR:
         return solution
     # A near-tie is left, and only integers can settle it.
-    meter.work_limit = min(meter.work_limit, meter.work + 4 * _QUICK_NETWORK)
+    meter.work_limit = min(meter.work_limit, meter.work + 4 * _BEARABLE)
     try:
         exact = _exactly(prepared, hypothesis)
     except TooLargeError:
@@ -180,9 +175,19 @@ def solve(parts: Parts, hypothesis: Hypothesis, arithmetic: str, meter: Meter) -
     return replace(exact, pvalue=published(to_mpf(context(5), exact.pvalue)), error_bound=ROUNDING)
 
 
-def _tilt_bits(hypothesis: Hypothesis) -> float:
-    """How much each step of the statistic lengthens exact weights under the null odds ratio."""
-    return math.log2(max(hypothesis.odds_ratio.as_integer_ratio()))
+def _exact_is_quick(
+    prepared: Prepared, hypothesis: Hypothesis, window: sources.Windowed | None
+) -> bool:
+    # A null odds ratio lengthens the exact weights by this much for each step of the statistic.
+    tilt_bits = math.log2(max(hypothesis.odds_ratio.as_integer_ratio()))
+    try:
+        work, memory = prepared.exact_cost(tilt_bits)
+        prepared.meter.require(memory, work)
+    except TooLargeError:
+        return False
+    if window is not None:
+        return work <= (_QUICK_TABLE if len(window.lines) == 1 else _QUICK)
+    return work <= _QUICK or work <= min(_BEARABLE, _BEARABLE_RATIO * sources.planned(prepared)[1])
 
 
 def _exactly(prepared: Prepared, hypothesis: Hypothesis) -> ExactSolution:

@@ -10,7 +10,7 @@ from exactab.methods.factorial_cells import Binary, Cells
 from exactab.methods.likelihood import likelihood_ratio_test
 from exactab.methods.one_statistic import Options
 from exactab.methods.terms import Allowance
-from exactab.numeric.convert import exact_value
+from exactab.numeric.convert import at_most
 from exactab.results.analysis import Analysis
 from exactab.results.result import Result
 from exactab.results.text import number_text
@@ -80,7 +80,7 @@ class _Search:
         return result
 
     def real(self, result: Result) -> bool:
-        return (result.pvalue or 0) < 1e-300 or exact_value(result.precise.pvalue) <= self.alpha
+        return at_most(result.precise.pvalue, self.alpha)
 
     def split(self, cells: Cells, term: Binary, result: Result) -> None:
         factors = list(itertools.compress(cells.factors, term))

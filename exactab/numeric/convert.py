@@ -25,6 +25,7 @@ Number: TypeAlias = Any
 """A `Fraction` where the value is rational, else an `mpf`."""
 
 _LONGEST_EXPONENT = 100_000
+_LONGEST_BINARY_EXPONENT = 2**28
 
 
 @numbers.Rational.register
@@ -125,9 +126,18 @@ def exact_value(value: Any) -> Fraction:
     """The exact value of a finite binary float of any kind, or of a rational."""
     if hasattr(value, "as_integer_ratio"):
         return fraction(*value.as_integer_ratio())
-    if not mpmath.isfinite(value):
-        raise ValueError(f"{value} has no exact value")
+    # GMP would abort the process on a power of two that does not fit in memory.
+    if not mpmath.isfinite(value) or abs(value._mpf_[2]) > _LONGEST_BINARY_EXPONENT:
+        raise ValueError(f"{value} cannot be held as a fraction")
     return fraction(*libmp.to_rational(value._mpf_))
+
+
+def at_most(value: Number, bound: Fraction) -> bool:
+    """Whether a number is at most a rational, exactly, however vast the number's exponent."""
+    if isinstance(value, numbers.Rational):
+        return bool(value <= bound)
+    scaled = libmp.mpf_mul(published(value)._mpf_, libmp.from_int(bound.denominator))
+    return bool(libmp.mpf_le(scaled, libmp.from_int(bound.numerator)))
 
 
 def to_mpf(context: Any, value: Any) -> Mpf:

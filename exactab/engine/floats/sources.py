@@ -17,7 +17,7 @@ from exactab.engine.inference.family import Family
 from exactab.engine.inference.rules import Array
 from exactab.engine.linear.limbs import exact_weights, limb_bits
 from exactab.engine.linear.line import Line
-from exactab.engine.linear.schedule import Schedule, plan
+from exactab.engine.linear.schedule import Routes, Schedule, plan
 from exactab.engine.linear.weights import Prepared
 from exactab.numeric.precision import binary_precision
 
@@ -128,21 +128,24 @@ def windowed(prepared: Prepared) -> Windowed | None:
     return Windowed(origin, slopes.pop(), moving, prepared.meter.budget)
 
 
-def float_cost(prepared: Prepared, schedules: Sequence[Schedule]) -> float:
-    """The forecast work of `whole`."""
+def planned(prepared: Prepared) -> tuple[list[Schedule], float]:
+    """A schedule in doubles for each network, and the forecast work of `whole`."""
+    schedules = [plan(routes, None) for routes in prepared.routes]
     sweeps = sum(each.work * sweep_count(each.network) for each in schedules)
-    return sweeps + _WORK_PER_LONG_REAL * sum(line.steps for line in prepared.parts.lines)
+    steps = sum(line.steps for line in prepared.parts.lines)
+    return schedules, sweeps + _WORK_PER_LONG_REAL * steps
 
 
-def whole(prepared: Prepared, schedules: Sequence[Schedule]) -> Whole:
-    """Every weight of a problem, given a schedule in doubles for each network."""
+def whole(prepared: Prepared) -> Whole:
+    """Every weight of a problem."""
     meter, parts = prepared.meter, prepared.parts
-    meter.require(work=float_cost(prepared, schedules))
+    schedules, work = planned(prepared)
+    meter.require(work=work)
     origin = parts.shift + sum(line.origin for line in parts.lines)
     factors = [_line_weights(line, meter) for line in parts.lines if line.slope and line.steps]
-    for schedule in schedules:
+    for routes, schedule in zip(prepared.routes, schedules, strict=True):
         origin += schedule.network.block.origin
-        factors.append(_network_weights(schedule, meter))
+        factors.append(_network_weights(routes, schedule, meter))
     origin += sum(int(factor.offsets[0]) for factor in factors)
     steps = (np.gcd.reduce(factor.offsets - factor.offsets[0]) for factor in factors)
     step = math.gcd(*map(int, steps)) or 1
@@ -164,11 +167,11 @@ def _line_weights(line: Line, meter: Meter) -> Rounded:
     return Rounded(scores, Wide.rounded(terms), 2 * ROUNDING)
 
 
-def _network_weights(schedule: Schedule, meter: Meter) -> Rounded:
+def _network_weights(routes: Routes, schedule: Schedule, meter: Meter) -> Rounded:
     if found := rounded_weights(schedule, meter):
         return Rounded(*found)
     network = schedule.network
-    exact = exact_weights(plan(network, limb_bits(network), meter), True, meter)
+    exact = exact_weights(plan(routes, limb_bits(network)), True, meter)
     scores = np.array([score - network.block.origin for score in exact])
     return Rounded(scores, Wide.rounded(list(exact.values())), ROUNDING)
 

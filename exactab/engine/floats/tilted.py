@@ -14,10 +14,9 @@ from exactab.engine.budget import Meter
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING, Wide
 from exactab.engine.inference.rules import Array
 from exactab.engine.linear.network import Network
-from exactab.engine.linear.problem import TARGET, Block, Factor
+from exactab.engine.linear.problem import TARGET, Factor
 from exactab.engine.linear.schedule import JOIN_CHUNK, Schedule, Step, factor_bits
 from exactab.engine.linear.sweep import JOIN_BATCH, Terms, Weights, folded, joined, sweep
-from exactab.numeric.logistic import rough_logistic_fit
 from exactab.numeric.precision import binary_precision
 
 _USABLE_BITS = 900
@@ -58,7 +57,8 @@ def rounded_weights(schedule: Schedule, meter: Meter) -> tuple[Array, Wide, floa
 def _tilted_sweep(schedule: Schedule, aim: int, meter: Meter) -> tuple[Array, object, object]:
     """Tilted weights, and the rate and start of the exponential that takes the tilt off again."""
     block = schedule.network.block
-    *slopes, rate = _slopes(block, aim)
+    # Any slopes give right weights; good ones bring the wanted scores within a double's range.
+    *slopes, rate = block.rough_fit(aim)[0].tolist()
     with binary_precision(LOG_DIGITS):
         logits = [gmpy2.mpfr(rate) * factor.score for factor in block.factors]
         start = gmpy2.mpfr(0)
@@ -69,19 +69,6 @@ def _tilted_sweep(schedule: Schedule, aim: int, meter: Meter) -> tuple[Array, ob
         tables, log_totals = zip(*map(_probabilities, block.factors, logits), strict=True)
         start += sum(log_totals)
     return _sweep(schedule, tables, lambda _: None, meter)[1], -gmpy2.mpfr(rate), start
-
-
-def _slopes(block: Block, aim: int) -> list[float]:
-    """A logistic model that expects the constraints' targets and the score `aim`.
-
-    Any model gives right weights; a good one puts the wanted scores within a double's range.
-    """
-    count = len(block.factors)
-    columns = [[vector.get(i, 0) for i in range(count)] for vector in block.constraints]
-    design = np.array([*columns, [factor.score for factor in block.factors]], dtype=float).T
-    totals = np.array([*(vector.get(TARGET, 0) for vector in block.constraints), aim], dtype=float)
-    lows, trials = np.array([(f.low, f.trials) for f in block.factors], dtype=float).T
-    return list(rough_logistic_fit(design, trials, totals + lows @ design).tolist())
 
 
 def _probabilities(factor: Factor, logit: object) -> tuple[Array, object]:

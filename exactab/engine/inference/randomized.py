@@ -53,7 +53,7 @@ def _balanced(offsets: Sequence[int], masses: Sequence[Mpz], rejected: Any, want
             low += 1
             room = masses[low]
         distance = offsets[high] - offsets[low]
-        shifted = min(at_high, room, excess / distance)
+        shifted = min(at_high, room, excess / distance if distance else room)
         moved, room, at_high = moved + shifted, room - shifted, at_high - shifted
         excess -= shifted * distance
     return moved

@@ -14,9 +14,11 @@ from exactab.numeric.linear import Span, Vector
 
 _DENSE_SCORES = 2**12
 _MOST_DENSE_SCORES = 2**20
-_NODES_TO_FORECAST_FROM = 300_000
-_FORECAST_DOUBT = 30
-_BYTES_PER_NODE = 200
+_NODES_TO_FORECAST_FROM = 200_000
+_FORECAST_DOUBT = 3
+_BYTES_TO_FIND_A_NODE = 150
+_BYTES_TO_KEEP_A_NODE = 32
+_WORK_PER_NODE = 500
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,8 @@ def build_network(block: Block, meter: Meter) -> Network | None:
             return None
         held += side.layers[-1].nbytes
         if log_widths is not None and side.size > _NODES_TO_FORECAST_FROM:
-            ahead = log_widths[max(len(forward.layers) - 1, 0) : count - len(backward.layers)]
-            _refuse_if_hopeless(side.size, ahead if side is forward else ahead[::-1], meter)
+            ahead = log_widths[:, max(len(forward.layers) - 1, 0) : count - len(backward.layers)]
+            _refuse_if_hopeless(side.size, ahead if side is forward else ahead[:, ::-1], meter)
     if tally is not None:
         layers = _pruned(forward.layers, np.arange(forward.size))
         return Network(block, tuple(layers), forward.sums[0])
@@ -87,8 +89,9 @@ def _scattered(block: Block) -> bool:
 
 def _refuse_if_hopeless(nodes: int, log_widths: NDArray[np.float64], meter: Meter) -> None:
     """Scale the estimated widths ahead by the true one here, and refuse what is far too wide."""
-    growth = math.exp(min(log_widths.max() - log_widths[0], 500))
-    meter.require(memory=nodes * growth * _BYTES_PER_NODE / _FORECAST_DOUBT)
+    counts = nodes * np.exp(np.minimum(log_widths[0] - log_widths[0, 0], 300)) / _FORECAST_DOUBT
+    peak = counts * (_BYTES_TO_FIND_A_NODE + 8 * np.exp(np.minimum(log_widths[1], 12)))
+    meter.require(peak.max() + _BYTES_TO_KEEP_A_NODE * counts.sum(), _WORK_PER_NODE * counts.sum())
 
 
 def _meeting(forward: Frontier, backward: Frontier) -> tuple[Integers, Integers]:

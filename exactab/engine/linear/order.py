@@ -25,32 +25,41 @@ _MOST_SEARCH_WORK = 1e9
 
 
 def narrowest_order(block: Block, meter: Meter) -> tuple[list[int], NDArray[np.float64] | None]:
-    """An order for the block's factors, and the estimated log width after each if there is one."""
+    """An order for the block's factors.
+
+    With it, if they were estimated: the log of the nodes after each, and of a node's scores.
+    """
     count = len(block.factors)
     columns = [[vector.get(i, 0) for i in range(count)] for vector in block.covariates]
     if len(columns) > _MOST_CONSTRAINTS_SEARCHED:
         # So many constraints are strata, and they come first: finish one before the next.
         return sorted(range(count), key=lambda i: [not column[i] for column in columns]), None
     columns.append([factor.score for factor in block.factors])
-    search = _Search(columns, [factor.span for factor in block.factors])
+    search = _Search(columns, block)
     search.most = min(_MOST_SEARCH_WORK, _SHARE_FOR_SEARCH * (meter.work_limit - meter.work))
     order = search.best()
     meter.spend(search.spent)
-    return order.tolist(), search.log_widths(order)[0]
+    nodes, *spreads = search.log_widths(order)
+    return order.tolist(), np.stack([nodes, np.minimum(*spreads)])
 
 
 class _Search:
-    def __init__(self, columns: list[list[int]], spans: list[int]) -> None:
+    def __init__(self, columns: list[list[int]], block: Block) -> None:
+        spans, trials = np.array([(f.span, f.trials) for f in block.factors], dtype=float).T
         scales = [max(1, max(map(abs, column)) // int(_LARGEST_COVARIATE)) for column in columns]
         scaled = [
             [x / scale for x in column] for column, scale in zip(columns, scales, strict=True)
         ]
         self.design = np.array(scaled).T
-        reach = np.array([min(span, 1000) * (min(span, 1000) + 20.0) for span in spans])
+        # A factor reaches as far as its span, or less where the targets make its events rare.
+        logits = block.rough_fit()[1]
+        spread = 4 * trials * np.exp(-np.logaddexp(0, logits) - np.logaddexp(0, -logits))
+        reach = np.clip(spread, 0.02, np.minimum(spans, 1000))
+        reach *= reach + 20
         self.scatters = np.einsum("i,ij,ik->ijk", reach, self.design, self.design)
         # The identity, and a little more to keep every sum positive definite despite rounding.
         self.floor = np.diag(1 + 1e-10 * self.scatters.sum(axis=0).diagonal())
-        self.choices = np.log1p(np.array(spans, dtype=float))
+        self.choices = np.log1p(spans)
         self.random = np.random.default_rng(0)
         self.spent, self.most = 0.0, _MOST_SEARCH_WORK
 

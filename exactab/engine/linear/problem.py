@@ -4,8 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+from numpy.typing import NDArray
+
 from exactab.engine.linear.line import Line
 from exactab.numeric.linear import Span, Vector
+from exactab.numeric.logistic import rough_logistic_fit
 
 TARGET = 1 << 60
 """A constraint is a vector over the factors, with its required value at this position."""
@@ -60,6 +64,26 @@ class Block:
     def origin(self) -> int:
         """The score when every factor is at its `low`."""
         return sum(factor.low * factor.score for factor in self.factors)
+
+    def rough_fit(self, aim: int | None = None) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """A logistic model that expects the constraints' targets, and the score `aim` if given.
+
+        Returns a slope for each of those, and each factor's logit.
+        """
+        factors, totals = self.factors, [vector.get(TARGET, 0) for vector in self.constraints]
+        columns = [[vector.get(i, 0) for i in range(len(factors))] for vector in self.constraints]
+        if aim is not None:
+            columns, totals = [*columns, [factor.score for factor in factors]], [*totals, aim]
+        scales = [max(map(abs, column)) or 1 for column in columns]
+        design = np.array(
+            [[x / scale for x in c] for c, scale in zip(columns, scales, strict=True)]
+        ).T
+        lows, trials = np.array([(factor.low, factor.trials) for factor in factors], dtype=float).T
+        wanted = lows @ design + [
+            total / scale for total, scale in zip(totals, scales, strict=True)
+        ]
+        slopes = rough_logistic_fit(design, trials, wanted)
+        return slopes * [1 / scale for scale in scales], design @ slopes
 
     def reordered(self, order: Sequence[int]) -> "Block":
         """The same block with its factors in another order."""

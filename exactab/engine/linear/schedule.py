@@ -27,6 +27,8 @@ _PER_ARC = 3
 _PER_JOINED_WORD = 2.5
 _PER_LAYER = 250_000
 
+_BYTES_TO_PLAN_A_NODE = 120
+
 
 @dataclass(frozen=True)
 class Step:
@@ -41,6 +43,28 @@ class Step:
     width: int
     shifts: Integers | None
     offsets: Integers
+
+
+class Routes:
+    """The steps from each end of a network, worked out as far as a plan has looked."""
+
+    def __init__(self, network: Network, meter: Meter) -> None:
+        self.network, self.meter, self.nbytes = network, meter, network.nbytes
+        layers, scored = network.layers, network.end_scores is None
+        turned = ((i, layers[i].reversed()) for i in reversed(range(len(layers))))
+        self._upcoming = [_steps(each, scored, meter) for each in (enumerate(layers), turned)]
+        self._known: tuple[list[Step], list[Step]] = [], []
+
+    def steps(self, end: int) -> Iterator[Step]:
+        """The steps from the first end (0) or the last (1)."""
+        known = self._known[end]
+        for index in range(len(self.network.layers)):
+            if index == len(known):
+                known.append(next(self._upcoming[end]))
+                nodes = len(known[-1].layer.targets)
+                self.nbytes += nodes * (8 * (known[-1].shifts is not None) + 8 * end)
+                self.meter.require(memory=self.nbytes + nodes * _BYTES_TO_PLAN_A_NODE)
+            yield known[index]
 
 
 @dataclass
@@ -96,15 +120,21 @@ def factor_bits(factor: Factor) -> float:
     return min(factor.trials, largest + math.log2(factor.span + 1))
 
 
-def plan(network: Network, limb_bits: int | None, meter: Meter) -> Schedule:
+def plan(routes: Routes, limb_bits: int | None) -> Schedule:
     """The cheapest schedule, for integers in limbs of `limb_bits` bits or (None) for doubles."""
-    layers, count = network.layers, len(network.layers)
-    scored = network.end_scores is None
-    forward = _Sweep(_steps(enumerate(layers), scored, meter), limb_bits)
-    turned = ((i, layers[i].reversed()) for i in reversed(range(count)))
-    backward = _Sweep(_steps(turned, scored, meter), limb_bits)
+    network, meter = routes.network, routes.meter
+    count, scored = len(network.layers), network.end_scores is None
+    forward, backward = (_Sweep(routes.steps(end), limb_bits) for end in (0, 1))
     for _ in range(count):
-        (backward if scored and backward.work[-1] < forward.work[-1] else forward).extend()
+        sweeps = (forward, backward) if scored else (forward,)
+        # Both sweeps only grow from here, so a network that neither can cross is refused now.
+        meter.require(
+            routes.nbytes + min(sweep.memory[-1] for sweep in sweeps),
+            min(sweep.work[-1] for sweep in sweeps),
+        )
+        min(
+            sweeps, key=lambda sweep: (sweep.memory[-1] > meter.budget.memory, sweep.work[-1])
+        ).extend()
 
     def price(cut: int) -> tuple[float, float]:
         other = count - cut
@@ -116,7 +146,7 @@ def plan(network: Network, limb_bits: int | None, meter: Meter) -> Schedule:
         kept = [min(forward.memory[cut] / 2, 40 * nodes * ours), 8 * nodes * theirs]
         joining = sum(kept) + 80 * ours * theirs * halves
         peak = max(forward.memory[cut], kept[0] + backward.memory[other], joining)
-        return sweeps + join, 1.6 * network.nbytes + peak
+        return sweeps + join, routes.nbytes + peak
 
     def rank(cut: int) -> tuple[bool, float]:
         work, memory = price(cut)
@@ -129,6 +159,8 @@ def plan(network: Network, limb_bits: int | None, meter: Meter) -> Schedule:
             cut = len(sweep.steps) if sweep is forward else count - len(sweep.steps)
             saved = backward.work[count - cut] if sweep is forward else forward.work[cut]
             if not rank(best)[0] and sweep.work[-1] + saved > 0.8 * rank(best)[1]:
+                break
+            if sweep.memory[-1] > meter.budget.memory:
                 break
             sweep.extend()
             best = min(best, cut + 1 if sweep is forward else cut - 1, key=rank)
@@ -159,13 +191,19 @@ def _steps(layers: Iterator[tuple[int, Layer]], scored: bool, meter: Meter) -> I
 
         first = np.searchsorted(layer.source_slots, layer.target_slots - layer.factor.span)
         stop = np.searchsorted(layer.source_slots, layer.target_slots, side="right")
-        meter.spend((stop - first).sum(dtype=float) / 2, 8.0 * count * width)
+        meter.spend((stop - first).sum(dtype=float) / 2)
         shear = (layer.target_slots % layer.stride).astype(np.int64) * score
         least, greatest, offsets = np.empty((3, count), dtype=np.int64)
         offsets[layer.targets] = frames[first] + shear
         least[layer.targets] = _over_ranges(np.minimum, low, first, stop, layer) + shear
         greatest[layer.targets] = _over_ranges(np.maximum, high, first, stop, layer) + shear
-        yield Step(layer, position, width, shifts, offsets.copy())
+        yield Step(
+            layer,
+            position,
+            width,
+            shifts,
+            offsets.astype(np.int32 if np.abs(offsets).max() < 2**30 else np.int64),
+        )
 
 
 def _over_ranges(

@@ -160,7 +160,7 @@ def joined(
 
         def add(nodes: Integers) -> None:
             a, b = (prepare(side.values[nodes]).reshape(len(nodes), -1) for side in (ours, theirs))
-            products = (a.T @ b).reshape(left + right).astype(kind, copy=False)
+            products: NDArray[Any] = (a.T @ b).reshape(left + right).astype(kind, copy=False)
             with adding:
                 sums[offsets[nodes[0]] - least :][: left[0]] += products
 

@@ -9,7 +9,7 @@ from exactab.engine.linear.limbs import exact_weights, limb_bits
 from exactab.engine.linear.line import Line
 from exactab.engine.linear.network import Network, build_network
 from exactab.engine.linear.problem import Parts, Problem, split
-from exactab.engine.linear.schedule import Schedule, factor_bits, plan
+from exactab.engine.linear.schedule import Routes, Schedule, factor_bits, plan
 from exactab.engine.polynomials import Polynomial, product, product_cost
 
 _WORK_PER_WEIGHT = 1500
@@ -25,9 +25,14 @@ class Prepared:
     meter: Meter
 
     @cached_property
+    def routes(self) -> list[Routes]:
+        """The ways through each network, which exact and float plans share."""
+        return [Routes(network, self.meter) for network in self.networks]
+
+    @cached_property
     def schedules(self) -> list[Schedule]:
         """The plan for weighing each network exactly."""
-        return [plan(network, limb_bits(network), self.meter) for network in self.networks]
+        return [plan(routes, limb_bits(routes.network)) for routes in self.routes]
 
     def exact_cost(self, tilt_bits: float = 0) -> tuple[float, float]:
         """The forecast work and peak memory of `weights`, and of a tilt of so many bits a step."""

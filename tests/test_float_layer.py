@@ -76,7 +76,7 @@ def test_tails_below_the_smallest_double(rule):
 
 def test_a_network_whose_weights_outrange_doubles():
     table = [[10**17, 10**4, 300, 40], [1, 4, 12, 28]]
-    result = check(lambda **o: xt.trend_test(table, **o), True)
+    result = check(lambda **o: xt.trend_test(table, **o), True, two_sided="central")
     assert result.log10_pvalue < -600
     check(lambda **o: xt.trend_test([table, [[10**9, 20, 10, 5], [1, 5, 10, 25]]], **o))
 

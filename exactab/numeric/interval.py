@@ -18,7 +18,7 @@ class _Limits(NamedTuple):
 class Interval(_Limits):
     """A named pair (low, high). `notes` says so where the confidence set has holes."""
 
-    _notes: tuple[str, ...]
+    _notes: tuple[str, ...] = ()
 
     def __new__(cls, low: Any, high: Any, notes: Iterable[str] = ()) -> Interval:
         interval = super().__new__(cls, low, high)

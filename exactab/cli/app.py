@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from exactab.cli import commands
+from exactab.cli import commands, verify
 from exactab.cli.groups import with_groups
 
 app = typer.Typer(
@@ -48,3 +48,4 @@ _COMMANDS: dict[str, Callable[..., None]] = {
 }
 for _name, _command in _COMMANDS.items():
     app.command(_name)(with_groups(_command))
+verify.register(app)

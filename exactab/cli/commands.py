@@ -86,7 +86,10 @@ def logistic(
     effort: Effort,
     out: Output,
 ) -> None:
-    """Fit an exact logistic regression. The formula is evaluated as Python code."""
+    """Fit an exact logistic regression.
+
+    The formula is evaluated as Python code.
+    """
     from exactab.data.covariates import shown_table
 
     if formula is None:
@@ -167,10 +170,10 @@ def explain(
     effort: Effort,
     out: Output,
 ) -> None:
-    """Derive a test step by step on your own numbers, as text, markdown or latex."""
+    """Derive a test step by step on your own numbers."""
     from exactab.analysis.named import full_name, usual_test
 
-    form = out.checked_format(file, ("text", "markdown", "latex"))
+    form = out.checked_format(file, ("text", "markdown", "latex", "html"))
     options = conventions.arguments() | effort.arguments()
     with progress():
         table = parts.laid_out(data.read(file, parts.columns))

@@ -194,6 +194,10 @@ def test_ctrl_c_ends_quietly(run, monkeypatch):
     assert run("analyze --example tea") == (130, "", "exactab: Interrupted.\n")
 
 
+def test_no_arguments_list_the_commands(run):
+    assert "logistic" in run("")[1]
+
+
 def test_help_loads_no_statistics():
     command = [sys.executable, "-X", "importtime", "-m", "exactab", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=True)

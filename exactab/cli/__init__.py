@@ -1,5 +1,6 @@
 """The command line: options in, one library call, text out."""
 
+import sys
 from collections.abc import Sequence
 
 
@@ -8,5 +9,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     from exactab.cli.app import app
     from exactab.cli.failures import exit_statuses
 
+    given = sys.argv[1:] if arguments is None else arguments
     with exit_statuses():
-        app(args=arguments, prog_name="exactab")
+        app(args=given or ["--help"], prog_name="exactab")

@@ -20,7 +20,6 @@ class _Program(TyperGroup):
 app = typer.Typer(
     cls=_Program,
     add_completion=False,
-    no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"]},
     epilog="Try: exactab analyze --example plum",

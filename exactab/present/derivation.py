@@ -77,6 +77,7 @@ class Derivation:
         several = len(self.parts) > 1
         for part in self.parts if several else [self]:
             blocks += [Heading(part.title)] if several else []
+            blocks += table_blocks(part.table) if part.table != self.table else []
             for number, step in enumerate(part.steps, 1):
                 blocks += [Heading(f"{number}. {step.title}", 2 + several), *step.blocks]
         return Document(self.title, tuple(blocks))

@@ -8,7 +8,7 @@ from typing import Any
 
 from exactab.analysis.rows import COLUMNS, Row
 from exactab.present.document import Block, Bullets, Document, Heading, grid
-from exactab.present.spreadsheet import _cell
+from exactab.present.spreadsheet import safe_cell
 from exactab.present.writers import WRITERS
 from exactab.results.analysis import SCHEMA
 from exactab.results.text import number_text
@@ -33,7 +33,7 @@ def rows_report(
 
 def _line(values: Iterable[Any]) -> str:
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(map(_cell, values))
+    csv.writer(line, lineterminator="\n").writerow(map(safe_cell, values))
     return line.getvalue()
 
 

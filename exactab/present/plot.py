@@ -23,8 +23,8 @@ _CAPTIONS = {
     "margins. The red outcomes make up the p-value.",
     "pvalue": "The p-value of every odds ratio. The interval spans those that are not rejected.",
     "forest": "Estimates and their intervals. An arrow marks a limit of 0 or infinity.",
-    "mosaic": "Each tile's area is its count. Blue cells are fuller than the model expects, and "
-    "red ones emptier.",
+    "mosaic": "Each tile's area is its count. A blue cell is fuller than the model expects, and a "
+    "red one emptier.",
     "power": "The chance of rejecting the null hypothesis.",
 }
 

@@ -50,12 +50,13 @@ def interactions_csv(interactions: Interactions) -> str:
 
 def _written(fields: Sequence[str], records: Iterable[Mapping[str, Any]]) -> str:
     sheet = io.StringIO()
-    rows = ([_cell(record.get(name)) for name in fields] for record in records)
+    rows = ([safe_cell(record.get(name)) for name in fields] for record in records)
     csv.writer(sheet, lineterminator="\n").writerows([fields, *rows])
     return sheet.getvalue()
 
 
-def _cell(value: Any) -> Any:
+def safe_cell(value: Any) -> Any:
+    """A JSON value as one cell. An apostrophe goes before text that would start a formula."""
     if isinstance(value, dict) and set(value) == {"real", "imag"}:
         return f"({value['real']}{float(value['imag']):+}j)"
     if isinstance(value, dict):

@@ -43,10 +43,9 @@ def one_statistic(result: Result, solution: Solution) -> list[Step]:
     """Model, statistics, generating function, coefficients, distribution, tail and p-value."""
     model = Model(result.working.question)
     if isinstance(solution, ExactSolution):
-        steps = _from_weights(result, model, solution)
-    else:
-        steps = _from_floats(result, model, solution)
-    return [*model.steps(result), *steps, *_estimate(result)]
+        return [*model.steps(result), *_from_weights(result, model, solution), *_estimate(result)]
+    # The interval of a vast table can take far longer than its test, so it is left to the report.
+    return [*model.steps(result), *_from_floats(result, model, solution)]
 
 
 def joint(result: Result, working: JointWorking) -> list[Step]:

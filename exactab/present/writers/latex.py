@@ -18,22 +18,20 @@ from exactab.present.document import (
 from exactab.present.writers import tex
 from exactab.results.text import printable
 
-_PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
+_PREAMBLE = r"""\documentclass[10pt,a4paper,fleqn]{article}
 \usepackage[T1]{fontenc}
 \usepackage[utf8]{inputenc}
 \IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
 \usepackage[margin=22mm]{geometry}
-\usepackage{amsmath,array,booktabs,longtable}
+\usepackage{amsmath,array,booktabs}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{6pt}
 \setlength{\tabcolsep}{5pt}
-\setlength{\LTleft}{0pt}
-\setlength{\LTpre}{6pt}
-\setlength{\LTpost}{2pt}
 \raggedright"""
 _ROOM = 92
 _EM_PER_CHARACTER = 0.5
 _UNBROKEN = 18
+_LINES_ON_A_PAGE = 32
 
 _REPLACEMENTS = (
     {char: f"\\{char}" for char in "#$%&_{}"}
@@ -60,6 +58,8 @@ def write(document: Document) -> str:
     """The whole document, without its pictures."""
     title = f"{{\\LARGE\\bfseries {escaped(document.title)}\\par}}"
     body = "\n\n".join(filter(None, [title, *map(_block, document.blocks)]))
+    # A formula belongs to the paragraph that leads to it.
+    body = body.replace("\n\n\\[\n", "\n\\[\n")
     lines = [_PREAMBLE, *_stand_ins(body), r"\begin{document}", body, r"\end{document}"]
     return "\n".join(lines) + "\n"
 
@@ -123,7 +123,7 @@ def _table(grid: Grid) -> str:
 
     def line(row: Row) -> str:
         if row.band:
-            return band(row.cells[0], count, _ROOM, "l") + r" \\*"
+            return band(row.cells[0], count, _ROOM, "l") + r" \\"
         return r"\quad{}" * row.depth + " & ".join(map(escaped, row.cells)) + r" \\"
 
     head = [line(Row(grid.header))]
@@ -132,6 +132,20 @@ def _table(grid: Grid) -> str:
         room = max(_UNBROKEN, _ROOM - sum(widths[:stubs]) - GUTTER * stubs)
         over = "& " * stubs + band(grid.across, count - stubs, room, "c")
         head.insert(0, rf"{over} \\ \cmidrule(l){{{stubs + 1}-{count}}}")
-    opening = rf"\begin{{longtable}}{{@{{}}{''.join(map(column, range(count)))}@{{}}}}"
-    lines = [opening, r"\toprule", *head, r"\midrule\endhead", r"\bottomrule\endfoot"]
-    return "\n".join([*lines, *map(line, grid.rows), r"\end{longtable}"])
+    opening = rf"\begin{{tabular}}{{@{{}}{''.join(map(column, range(count)))}@{{}}}}"
+    top, bottom = [opening, r"\toprule", *head, r"\midrule"], [r"\bottomrule", r"\end{tabular}"]
+    return "\n\n".join("\n".join([*top, *map(line, x), *bottom]) for x in _pages(grid, widths))
+
+
+def _pages(grid: Grid, widths: list[int]) -> list[list[Row]]:
+    """The rows in runs that fit on a page. A longtable would need a second run to line up."""
+    pages: list[list[Row]] = [[]]
+    lines = 0
+    for row in grid.rows:
+        if lines >= _LINES_ON_A_PAGE and not row.minor and not pages[-1][-1].band:
+            pages.append([])
+            lines = 0
+        pages[-1].append(row)
+        pairs = zip(row.cells, [_ROOM] if row.band else widths, strict=True)
+        lines += max(1 + (_printed_length(cell) - 1) // max(width, 1) for cell, width in pairs)
+    return pages

@@ -49,6 +49,10 @@ class Table:
         *,
         notes: Iterable[str] = (),
     ) -> None:
+        if axes is None and _is_plain_two_by_two(counts):
+            # NumPy's checks would take several times as long as a test of this everyday table.
+            self._hold(np.array(counts, dtype=np.int64), ("A", "B"), ((0, 1), (0, 1)), notes)
+            return
         labels: Sequence[tuple[Hashable, ...]] | None = None
         names: Sequence[str] | None = None
         if isinstance(counts, Table):
@@ -68,9 +72,13 @@ class Table:
         names = tuple(default_names(cells.ndim) if names is None else names)
         levels = tuple(labels or (tuple(range(size)) for size in cells.shape))
         _check_axes(cells.shape, names, levels)
-        whole = _whole_counts(cells, names, levels)
-        whole.flags.writeable = False
-        self.__dict__.update(counts=whole, names=names, notes=tuple(notes), _levels=levels)
+        self._hold(_whole_counts(cells, names, levels), names, levels, notes)
+
+    def _hold(
+        self, counts: NDArray[np.int64], names: Any, levels: Any, notes: Iterable[str]
+    ) -> None:
+        counts.setflags(write=False)
+        self.__dict__.update(counts=counts, names=names, notes=tuple(notes), _levels=levels)
 
     @classmethod
     def from_frame(
@@ -212,6 +220,16 @@ def level_index(table: Table, axis: Axis, level: object) -> int:
     if str(level) in (written := [str(each) for each in levels]):
         return written.index(str(level))
     raise unknown_name(f"{name} level", level, levels)
+
+
+def _is_plain_two_by_two(counts: TableLike) -> bool:
+    if type(counts) is not list or len(counts) != 2:
+        return False
+    top, bottom = counts
+    if not (type(top) is type(bottom) is list and len(top) == len(bottom) == 2):
+        return False
+    (a, b), (c, d) = top, bottom
+    return type(a) is type(b) is type(c) is type(d) is int and 0 <= a | b | c | d < 2**60
 
 
 def _cells(counts: TableLike) -> NDArray[Any]:

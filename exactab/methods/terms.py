@@ -8,7 +8,7 @@ from exactab.methods.model import Question
 from exactab.methods.one_statistic import TOO_LARGE, Label, Options, Statistic, exact_result
 from exactab.results.result import Result
 
-_LEAST_SHARE = 0.3 * SECOND
+_LEAST_SHARE = 0.1 * SECOND
 
 
 class Allowance:

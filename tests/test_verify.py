@@ -12,6 +12,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy import stats
+from statsmodels.stats.contingency_tables import StratifiedTable, Table
 
 import exactab as xt
 from exactab.analysis.named import TESTS
@@ -108,6 +109,38 @@ def test_an_overflow_in_a_statistic_is_shrunk_to_its_threshold():
 )
 def test_other_conventions_are_named(function, test, asked, cause):
     assert causes(verify(function, test, kinds=["ordinary"], **asked))[0] == cause
+
+
+def corrected_cmh(table, skips=False):
+    pooled = StratifiedTable(table)
+    is_near = abs(sum(a - (a + b) * (a + c) / (a + b + c + d) for (a, b), (c, d) in table)) < 0.5
+    return pooled.test_null_odds(correction=not (skips and is_near))
+
+
+def armitage(table):
+    result = Table(table, shift_zeros=False).test_ordinal_association()
+    return stats.chi2.sf(result.zscore**2 * np.sum(table) / (np.sum(table) - 1), 1)
+
+
+def pearson_with_all_df(table):
+    rows, columns = np.shape(table)
+    statistic = xt.independence_test(table, method="asymptotic").statistic
+    return stats.chi2.sf(statistic, (rows - 1) * (columns - 1))
+
+
+@pytest.mark.parametrize(
+    ("function", "test", "kind", "cause"),
+    [
+        (corrected_cmh, "cmh", "ties", "continuity correction that may overshoot zero"),
+        (partial(corrected_cmh, skips=True), "cmh", "ties", "continuity correction, skipped"),
+        (armitage, "trend", "ordinary", "variance with N in place of N − 1"),
+        (lambda table: xt.cmh_test(table), "independence", "ordinary", "X² times (N − 1)/N"),
+        (pearson_with_all_df, "independence", "sparse", "empty levels or strata counted"),
+    ],
+)
+def test_formulas_that_no_option_gives_are_named(function, test, kind, cause):
+    (found,) = causes(verify(function, test, options={"method": "asymptotic"}, kinds=[kind]))
+    assert found.startswith(cause)
 
 
 def test_an_unexplained_failure_is_shrunk_to_its_edge():

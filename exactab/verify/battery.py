@@ -132,8 +132,13 @@ class _Maker:
                 yield table
 
     def sparse(self) -> Iterator[Any]:
-        for _, shape in zip(range(12), itertools.cycle(self.wide_shapes or self.shapes)):
-            yield np.maximum(self.filled(shape, -1, 2), 0)
+        for turn, shape in zip(range(21), itertools.cycle(self.wide_shapes or self.shapes)):
+            table = np.maximum(self.filled(shape, -2, 2), 0)
+            # Many programs refuse an empty margin, so most of the tables have none.
+            for layer in table.reshape(-1, *shape[-2:]) if turn >= 7 else ():
+                for line in *layer, *layer.T:
+                    line[self.draw(0, len(line) - 1)] += not line.any()
+            yield table
 
     def wide(self) -> Iterator[Any]:
         for shape in self.wide_shapes:

@@ -72,7 +72,7 @@ def _two_way_tests(shape: tuple[int, ...]) -> Iterator[Way]:
     yield from _independence("independence", {})
     yield "Chi-square test, times (N − 1)/N", "cmh_test", _PLAIN
     if fourfold:
-        yield "Yates's chi-square test", "independence_test", [_LARGE | _CORRECTED[1]]
+        yield "Chi-square test of independence", "independence_test", [_LARGE | _CORRECTED[1]]
         yield "Pearson's z test", "fisher_exact", [_LARGE | side for side in _SIDES]
         yield "Wald test of the log odds ratio", "common_odds_ratio", _POOLED[1:3]
     elif 2 in shape:

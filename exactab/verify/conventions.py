@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from exactab.numeric.tails import chi_square_sf
 from exactab.verify.battery import Nested
+from exactab.verify.formulas import other_formulas
 from exactab.verify.grading import Graded
-from exactab.verify.question import LIMITS, Question, Reference
+from exactab.verify.question import Question, Reference
 
 WORDS: dict[tuple[str, Any], str] = {
     ("two_sided", "probability"): "outcomes no likelier than the observed",
@@ -49,7 +49,7 @@ _TOGETHER: tuple[dict[str, Any], ...] = (
     {"method": "asymptotic", "statistic": "deviance"},
 )
 _SCREENED = 12
-_TIMES_NEARER = 1000
+_TIMES_NEARER = 100
 _LARGEST_FOR_EXACT = 60
 
 
@@ -80,22 +80,23 @@ def best_convention(
     Conventions often agree by chance on small tables. So one counts only if three answers in four
     follow it, on the tables where it makes a difference.
     """
-    best: tuple[Convention, list[Graded]] | None = None
+    best, lead = None, 0
     for convention in _conventions(question):
-        following = _following(convention, right, wrong, tolerance)
-        if len(following) > (len(best[1]) if best else 0):
-            best = convention, following
-            if len(following) == len(wrong):
+        following, against = _tally(convention, right, wrong, tolerance)
+        if len(following) >= 3 * against and len(following) - against > lead:
+            best, lead = (convention, following), len(following) - against
+            if lead == len(wrong):
                 break
     return best
 
 
-def _following(
+def _tally(
     convention: Convention, right: Sequence[Graded], wrong: Sequence[Graded], tolerance: float
-) -> list[Graded]:
+) -> tuple[list[Graded], int]:
+    """The answers that follow a convention, and how many do not. It stops once that is hopeless."""
     screened = wrong[:: 1 + len(wrong) // _SCREENED]
     if not any(convention.is_followed(case, tolerance) for case in screened):
-        return []
+        return [], 0
     following, against = [], 0
     for case in *wrong, *right:
         value = convention.value(case.table)
@@ -104,8 +105,8 @@ def _following(
         if case.error > tolerance and case.agrees_with(value, tolerance, _TIMES_NEARER):
             following.append(case)
         elif 3 * (against := against + 1) > len(wrong):
-            return []
-    return following if len(following) >= 3 * against else []
+            break
+    return following, against
 
 
 def _conventions(question: Question) -> Iterator[Convention]:
@@ -117,13 +118,8 @@ def _conventions(question: Question) -> Iterator[Convention]:
             if question.is_asymptotic and not other.is_asymptotic:
                 value = partial(_if_small, other)
             yield Convention(words_for(question.test, change), value, dict(other.options))
-    if question.test == "fisher_exact":
-        yield from _rivals_of_fisher(question)
-    if question.quantity == "estimate" or question.quantity in LIMITS:
-        yield Convention("reciprocal of the odds ratio", partial(_rows_swapped, question))
-    elif question.quantity == "pvalue" and question.is_asymptotic:
-        name = "empty levels or strata counted in the degrees of freedom"
-        yield Convention(name, partial(_with_nominal_df, question))
+    for name, formula in other_formulas(question):
+        yield Convention(name, formula)
 
 
 def _with(question: Question, change: dict[str, Any]) -> Question:
@@ -137,30 +133,5 @@ def _with(question: Question, change: dict[str, Any]) -> Question:
     return replace(question, options=kept | change)
 
 
-def _rivals_of_fisher(question: Question) -> Iterator[Convention]:
-    if question.quantity == "pvalue":
-        yates = Question("independence_test", options={"method": "asymptotic", "correction": True})
-        yield Convention("Pearson's X² with a continuity correction", yates.reference_or_none)
-    elif question.quantity == "estimate":
-        sample = Question("fisher_exact", "statistic")
-        yield Convention("sample odds ratio, ad/bc", sample.reference_or_none)
-    elif question.quantity in LIMITS:
-        wald = replace(question, test="common_odds_ratio", options={"estimator": "woolf"})
-        yield Convention("Wald limits for the sample odds ratio", wald.reference_or_none)
-
-
 def _if_small(question: Question, table: Nested) -> Reference | None:
     return question.reference_or_none(table) if np.sum(table) <= _LARGEST_FOR_EXACT else None
-
-
-def _rows_swapped(question: Question, table: Nested) -> Reference | None:
-    return question.reference_or_none(np.flip(table, axis=-2).tolist())
-
-
-def _with_nominal_df(question: Question, table: Nested) -> Reference | None:
-    statistic = replace(question, quantity="statistic").reference_or_none(table)
-    full = np.add(table, 1).tolist()
-    if statistic is None or question.reference_or_none(full) is None:
-        return None
-    df = question.result(full).df
-    return Reference(chi_square_sf(statistic.value, df, 30)) if df else None

@@ -38,7 +38,7 @@ MEANINGS = {
 
 _TIMES_NEARER = 1e5
 _WIDEST_TIE = Fraction(1, 1000)
-_FIRST_DIGITS = 1e-3
+_FIRST_DIGITS = 1e-2
 
 
 def fault_of(question: Question, case: Graded, tolerance: float) -> str:
@@ -61,7 +61,7 @@ def fault_of(question: Question, case: Graded, tolerance: float) -> str:
 def _cancels(case: Graded) -> bool:
     """The doubles just below 1 are 2^-53 apart, and so are their differences from 1."""
     gap = abs(case.number - case.reference.double)
-    return gap < 1e-12 and ((case.number * 2**53).is_integer() or 1e-18 < gap < 1e-14)
+    return gap < 1e-12 and (case.number * 2**53).is_integer()
 
 
 def _without_ties(question: Question, case: Graded) -> list[float]:

@@ -170,7 +170,7 @@ def reproduce(
 
     >>> found = reproduce([[3, 1], [1, 3]], "0.257")
     >>> found.matches[0].call
-    "fisher_exact(table, midp=True)"
+    'fisher_exact(table, midp=True)'
     """
     whole, target = as_table(table), Printed.read(printed)
     one_of("quantity", quantity, QUANTITIES)

@@ -183,3 +183,10 @@ def test_a_formula_keeps_its_meaning_on_one_line():
     assert tex.formula("Σ n log ψ^t").split() == [r"\sum", "n", r"\log", r"\psi", "^{t}"]
     long = " + ".join(f"{k} x^{{{k}}}" for k in range(40))
     assert " ".join(notation.broken(long, 50)) == long
+
+
+def test_a_note_about_some_results_names_them():
+    steps = xt.Factorial(xt.datasets.load("osteosarcoma")).step_down()
+    text = " ".join(xt.report(steps, "text").split())
+    assert "- LI:sex:AOP; LI:sex; LI:AOP — Only one value of the statistic is possible" in text
+    assert text.count("Only one value") == 1

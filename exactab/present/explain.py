@@ -8,6 +8,7 @@ from exactab.methods.approximations import BinomialWorking
 from exactab.methods.bartlett import BartlettEquation
 from exactab.methods.breslow_day import BreslowDay
 from exactab.methods.cmh import PooledCells
+from exactab.methods.homogeneity import Binomials
 from exactab.methods.interaction_rows import Interactions
 from exactab.methods.joint import JointWorking
 from exactab.methods.lancaster import LancasterParts
@@ -38,6 +39,7 @@ _STATISTICS: dict[type, Callable[[Result, Any], list[Step]]] = {
     MantelHaenszel: pooled.mantel_haenszel,
     BreslowDay: pooled.breslow_day,
     PooledCells: pooled.summed_strata,
+    Binomials: pooled.binomials,
     LancasterParts: pooled.lancaster,
     Collapsed: pooled.component,
 }

@@ -1,7 +1,7 @@
 """What a report says: the table as read, the tests, the odds ratios, the conclusion, the notes."""
 
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
@@ -229,7 +229,7 @@ def _in_full(analysis: Analysis) -> list[Block]:
 
 
 def _notes(analysis: Analysis) -> Iterator[str]:
-    """Each note once, with the names of the results that it is about unless that is all."""
+    """Each note once. Those about only some results stand together, after their names."""
     general = (*analysis.notes, *(analysis.table.notes if analysis.table else ()))
     about: dict[str, list[Result]] = defaultdict(list)
     for result in analysis:
@@ -243,21 +243,26 @@ def _notes(analysis: Analysis) -> Iterator[str]:
         for note in dict.fromkeys(own):
             about[note].append(result)
     yield from general
+    together: dict[str, list[str]] = defaultdict(list)
     for note, results in about.items():
-        if note not in general:
-            yield note if len(results) == len(analysis) else f"{note} ({_named(results, analysis)})"
+        if note not in general and len(results) == len(analysis):
+            yield note
+        elif note not in general:
+            together[_named(results, analysis)].append(note)
+    yield from (f"{names} — {' '.join(notes)}" for names, notes in together.items())
 
 
 def _named(results: Sequence[Result], analysis: Analysis) -> str:
     """Some of an analysis's results: by title if that is all of those with the title."""
     chosen = set(map(id, results))
     others = {result.title for result in analysis if id(result) not in chosen}
-    several = len({result.title for result in analysis}) > 1
+    places = Counter((result.term, result.within) for result in analysis)
 
     def name(result: Result) -> str:
         if result.title not in others:
             return result.title
-        return heading(result) if several else heading(result).removeprefix(f"{result.title}: ")
+        alone = places[result.term, result.within] == 1
+        return heading(result).removeprefix(f"{result.title}: " * alone)
 
     names = list(dict.fromkeys(map(name, results)))
     more = len(names) - _MOST_NAMED

@@ -118,14 +118,19 @@ def _tiles(counts: NDArray[np.int64], whole: Tile) -> Iterator[Tile]:
 
 
 def _name_levels(ax: Axes, table: Table, axis: int, tiles: list[Tile]) -> None:
-    """Name an axis's levels beside the tiles that touch its side: bottom, left, top, right."""
+    """Name an axis's levels by the filled tiles nearest its side: bottom, left, top, right."""
     name, way = table.names[axis], axis % 2
-    touching = [0 if axis < 3 else size - 1 for size in table.shape]
+
+    def outermost(levels: tuple[int, ...], depth: int) -> int:
+        totals = table.counts[levels[:depth]].reshape(table.shape[depth], -1).sum(axis=1)
+        filled = np.flatnonzero(totals).tolist() or [0]
+        return int(filled[0 if axis < 3 else -1])
+
     beside = [
         tile
         for tile in tiles
         if len(tile.levels) == axis + 1
-        and all(tile.levels[k] == touching[k] for k in range(1 - way, axis, 2))
+        and all(tile.levels[k] == outermost(tile.levels, k) for k in range(1 - way, axis, 2))
     ]
     names = [str(table.levels[name][tile.levels[-1]]) for tile in beside]
     middles = np.array([tile.corner[way] + tile.size[way] / 2 for tile in beside])

@@ -157,9 +157,13 @@ def _round(working: Departures, made: norton_iteration.Step, count: int) -> list
 
     def row(k: int) -> list[str]:
         fitted = made.fitted[made.layers[k]].ravel()
-        after = series(len(cells), lambda i: number_text(fitted[cells[i]], 5), "", 4)
+        after = series(len(cells), lambda i: number_text(fitted[cells[i]], 5), ",", 4)
         figures = made.s[k], made.p[k], made.corrections[k]
-        return [working.labels[made.layers[k]], *map(figure, figures), after.replace("⋯", "…")]
+        return [
+            working.labels[made.layers[k]],
+            *map(figure, figures),
+            after.replace(" ,", ",").replace("⋯", "…"),
+        ]
 
     which = f", cycle {made.cycle}, {made.block}" if len(working.blocks) > 1 else ""
     said = f"Round {count}{which}: h = {figure(made.h)}."

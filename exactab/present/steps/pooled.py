@@ -2,6 +2,7 @@
 
 from exactab.methods.breslow_day import BreslowDay
 from exactab.methods.cmh import PooledCells
+from exactab.methods.homogeneity import Binomials
 from exactab.methods.lancaster import LancasterParts
 from exactab.methods.partition import Collapsed
 from exactab.methods.pooled import MantelHaenszel
@@ -127,6 +128,26 @@ def summed_strata(result: Result, working: PooledCells) -> list[Step]:
             cells,
             said,
             Formula(f"X^2 = {form} {equals(result.precise.statistic)}"),
+        )
+    ]
+
+
+def binomials(result: Result, working: Binomials) -> list[Step]:
+    """Binomial samples, set against one probability."""
+    chance = working.probability
+
+    def row(k: int) -> list[str]:
+        trials = working.trials[k]
+        return [str(k + 1), str(working.events[k]), str(trials), figure(trials * chance)]
+
+    source = "that of the hypothesis" if "probability" in result.options else "the pooled share"
+    form = r"X^2 = Σ \frac{(x − n θ)^2}{n θ (1 − θ)}" if result.df else "X^2"
+    return [
+        step(
+            "The statistic",
+            f"Each sample has x events in n trials. The chance θ is {source}, {figure(chance)}.",
+            shortened(["sample", "x", "n", "n θ"], len(working.trials), row, ()),
+            Formula(f"{form} {equals(result.precise.statistic)}"),
         )
     ]
 

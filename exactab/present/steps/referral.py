@@ -28,9 +28,9 @@ def _reference(result: Result) -> tuple[str, str]:
     value, side = result.precise.statistic, result.options.get("alternative", "two-sided")
     if result.method == "monte-carlo":
         return (
-            f"The p-value is estimated from {result.samples:,} tables drawn with the margins held "
-            f"fixed (seed {result.seed}). It counts those at least as extreme as the observed one, "
-            f"and the observed one too. Its standard error is {result.standard_error:.2g}.",
+            f"The p-value is estimated from {result.samples:,} tables drawn under the null "
+            f"hypothesis (seed {result.seed}). It counts those at least as extreme as the data, "
+            f"and the data too. Its standard error is {result.standard_error:.2g}.",
             "",
         )
     if result.df == 0 or value is None:
@@ -38,7 +38,7 @@ def _reference(result: Result) -> tuple[str, str]:
     named = f"{result.statistic_name} = {figure(value)}"
     if result.method == "exact":
         return (
-            f"Here {named}. The p-value is the exact probability, given the margins, of the "
+            f"Here {named}. The p-value is the exact conditional probability of the "
             "tables at least as extreme as the observed one.",
             "",
         )

@@ -134,7 +134,8 @@ def _table(grid: Grid) -> str:
         head.insert(0, rf"{over} \\ \cmidrule(l){{{stubs + 1}-{count}}}")
     opening = rf"\begin{{tabular}}{{@{{}}{''.join(map(column, range(count)))}@{{}}}}"
     top, bottom = [opening, r"\toprule", *head, r"\midrule"], [r"\bottomrule", r"\end{tabular}"]
-    return "\n\n".join("\n".join([*top, *map(line, x), *bottom]) for x in _pages(grid, widths))
+    pages = ("\n".join([*top, *map(line, x), *bottom]) for x in _pages(grid, widths))
+    return "\\nopagebreak\n" + "\n\n".join(pages)
 
 
 def _pages(grid: Grid, widths: list[int]) -> list[list[Row]]:

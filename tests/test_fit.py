@@ -8,7 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from exactab.engine.loglinear.model import cell_totals, margin_totals
+from exactab.engine.budget import Meter
+from exactab.engine.loglinear.face import facial_set
+from exactab.engine.loglinear.model import cell_totals, margin_totals, open_cells
 from exactab.methods.fit import fit, no_interaction_margins, small_expected_notes
 
 PAIRS = no_interaction_margins(3)
@@ -93,6 +95,14 @@ def test_opposite_zero_corners_put_the_fit_on_the_boundary():
     assert (fitted.df, fitted.pearson) == (0, 0)
     assert "boundary" in fitted.notes[0]
     assert "df is 0, not 1" in fitted.notes[0]
+
+
+def test_many_sparse_strata_need_few_passes_to_find_the_face():
+    counts = np.random.default_rng(0).poisson(0.7, (1500, 2, 2))
+    meter = Meter()
+    face = facial_set(counts, PAIRS, meter)
+    assert np.array_equal(face, open_cells(counts, PAIRS))
+    assert meter.work < 1000 * counts.size
 
 
 def test_small_expected_counts_are_noted():

@@ -93,14 +93,18 @@ def _nonnegative_support(vectors: Iterable[Vector], meter: Meter) -> set[int]:
     while short := [lead for lead, row in rows.items() if sum(row.values()) * row[lead] > 0]:
         entries = sum(map(len, rows.values()))
         meter.spend(200 * entries, 150 * entries)
-        lead = min(short)
-        row = rows.pop(lead)
-        opposed = [position for position, entry in row.items() if entry * row[lead] < 0]
-        if opposed:
-            entering = min(opposed)
+        barring = [rows[i] for i in short if min(rows[i].values()) * max(rows[i].values()) > 0]
+        if barring:
+            found.update(*barring)
+            rows = {
+                lead: {position: entry for position, entry in row.items() if position not in found}
+                for lead, row in rows.items()
+                if lead not in found
+            }
+        else:
+            lead = min(short)
+            row = rows.pop(lead)
+            entering = min(position for position, entry in row.items() if entry * row[lead] < 0)
             rows = {i: cleared(r, row, entering) if entering in r else r for i, r in rows.items()}
             rows[entering] = row
-        else:
-            found.update(row)
-            rows = {i: {j: x for j, x in r.items() if j not in row} for i, r in rows.items()}
     return found

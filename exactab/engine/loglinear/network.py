@@ -5,9 +5,10 @@ and with it the counts of all the cells that this forces.
 """
 
 import bisect
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from exactab.engine.budget import Meter, report_progress
 from exactab.engine.loglinear.arrays import Integers, distinct, fan, mapped
 from exactab.engine.loglinear.fiber import Fiber
 from exactab.engine.loglinear.layer import Layer
+from exactab.engine.loglinear.model import decomposition
 from exactab.engine.loglinear.scores import Score
 
 _WORK_PER_LAYER = 3e5
@@ -55,11 +57,19 @@ class _Builder:
         """For each node, the least excess on a path to it."""
         self._allowed = score.observed_excess + 4 * score.rounding if score else 0.0
         self._unfilled: dict[int, dict[int, None]] = defaultdict(dict)
+        self._room: Counter[int] = Counter()
+        """For each total, the most that its unfilled cells could hold."""
+        self._margin: dict[int, int] = {}
         for cell, totals in enumerate(self._totals):
-            for total in totals:
+            for margin, total in enumerate(totals):
                 self._unfilled[total][cell] = None
+                self._room[total] += self._most(cell, total)
+                self._margin[total] = margin
         self._filled = np.zeros(len(self._totals), dtype=bool)
         self._held = 0
+        self._decomposable = decomposition(fiber.margins) is not None
+        self._uniform = len(np.unique(fiber.fitted.astype(np.float32))) <= 4
+        """Whether the layers may all be copies of one 2x2 table."""
         self._ranges = [self._worthwhile(cell) for cell in range(len(self._totals))]
         self._binomial = score is None or self._binomials_are_shorter()
         self._kinds = np.zeros(len(self._totals), dtype=int)
@@ -87,6 +97,7 @@ class _Builder:
         low, high = self._bounds(free)
         steps = list(self._fill(free))
         arcs = float(np.maximum(high - low + 1, 0).sum(dtype=float))
+        cells = [cell for cell, _, _ in steps]
         self._charge(arcs, len(steps))
         if self._score:
             # The excess is worked out in Python, once for each distinct count.
@@ -119,23 +130,22 @@ class _Builder:
         made, choice = distinct(columns, len(kept))
         choices = np.stack([column[made] for column in columns], axis=1)
         source, target, choice = (each.astype(np.int32) for each in (source[kept], target, choice))
-        cells = [cell for cell, _, _ in steps]
-        counts, pools = (
-            choices[:, : len(cells)],
-            choices[:, len(cells) :] if self._binomial else None,
-        )
+        counts = choices[:, : len(cells)]
+        pools = choices[:, len(cells) :] if self._binomial else None
         return Layer(cells, counts, pools, source, target, choice, nodes, len(examples))
 
     def _charge(self, arcs: float, cells: int) -> None:
         columns = len(self._open) + len(self._totals[0]) + 2 * cells
-        work = arcs * (90 + 8 * columns) + _WORK_PER_LAYER
+        unfilled = sum(len(self._unfilled[total]) for total in self._open)
+        work = arcs * (90 + 8 * columns) + 100 * unfilled * self._decomposable + _WORK_PER_LAYER
         # Building takes half of this; a layer that leaves no room for its later use is no good.
         memory = self._held + arcs * (200 + 4 * columns * max(4, self._dtype.itemsize))
         # Networks are widest near the middle, so many layers to come are at least this wide.
         ahead = max(0.0, 1 - 2 * self._filled.mean()) * len(self._filled) / cells / 2
         self._meter.require(memory + 12 * arcs * ahead, work * (1 + ahead))
-        # Where layers have real choices, the distinct scores at a node grow at least as they do.
-        bundles = arcs * ahead * ahead / 10 if self._score and arcs > 2 * len(self._least) else 0
+        # Unless the layers are all one two-way choice, a node's distinct scores grow as they do.
+        varied = arcs > 2 * len(self._least) or not self._uniform
+        bundles = arcs * ahead * ahead / 10 if self._score and varied else 0
         if 10 * bundles > self._meter.budget.memory:
             raise self._meter.refusal("has too many wide layers to stay within its memory budget")
         self._meter.spend(work)
@@ -144,12 +154,13 @@ class _Builder:
         """The free cell and those it forces: each with the total forcing it and those it closes."""
         waiting: list[tuple[int, int | None]] = [(free, None)]
         if free == 0:
-            waiting += [(*cells, t) for t, cells in self._unfilled.items() if len(cells) == 1]  # type: ignore[misc]
+            waiting += [(min(cells), t) for t, cells in self._unfilled.items() if len(cells) == 1]
         for cell, forcing in waiting:
             if not self._filled[cell]:
                 self._filled[cell] = True
                 for total in self._totals[cell]:
                     del self._unfilled[total][cell]
+                    self._room[total] -= self._most(cell, total)
                     if len(self._unfilled[total]) == 1:
                         waiting.append((next(iter(self._unfilled[total])), total))
                 yield cell, forcing, [t for t in self._totals[cell] if not self._unfilled[t]]
@@ -158,24 +169,27 @@ class _Builder:
         """At each node, the least and most that the cell can hold."""
         least, most = self._ranges[cell]
         low, high = np.full(len(self._least), least), np.full(len(self._least), most)
-        is_open = np.zeros(len(self._fixed), dtype=bool)
-        is_open[list(self._open)] = True
-        for margin, total in enumerate(self._totals[cell]):
-            rest = self._open.get(total, self._fixed[total])
+        for total in self._totals[cell]:
+            rest: Any = self._open.get(total, self._fixed[total])
             high = np.minimum(high, rest)
-            later = [other for other in self._unfilled[total] if other != cell]
-            others = np.delete(self._fiber.totals[later], margin, axis=1)
-            if later and not others.size:
-                continue
-            # The later cells of this total can take only so much of it.
-            room = self._fiber.fixed[others].min(axis=1, initial=2**62)
-            varying = is_open[others].any(axis=1)
-            rest = np.int64(0) + rest - room[~varying].sum()
-            for totals in others[varying].tolist():
-                rooms = (self._open.get(other, self._fixed[other]) for other in totals)
+            # The later cells of this total can take only so much of it, and less where their other
+            # totals are partly used.
+            unfilled = self._unfilled[total].keys()
+            crossing = (t for t in self._open if self._margin[t] != self._margin[total])
+            varying = set().union(*(unfilled & self._unfilled[t].keys() for t in crossing)) - {cell}
+            room = self._room[total] - sum(self._most(c, total) for c in (cell, *varying))
+            rest = np.int64(0) + rest - min(room, self._total)
+            for later in varying:
+                rooms = (
+                    self._open.get(t, self._fixed[t]) for t in self._totals[later] if t != total
+                )
                 rest = rest - np.minimum.reduce(np.broadcast_arrays(*rooms))
             low = np.maximum(low, rest)
         return low, high
+
+    def _most(self, cell: int, total: int) -> int:
+        """The most that a cell's other totals let it hold."""
+        return min((self._fixed[t] for t in self._totals[cell] if t != total), default=self._total)
 
     def _worthwhile(self, cell: int) -> tuple[int, int]:
         """The least and most that the cell can hold without using up the allowed excess alone."""
@@ -196,7 +210,7 @@ class _Builder:
         Giving larger remainders to larger fitted counts can only add to the excess already spent,
         so the bound stays valid.
         """
-        if self._score is None:
+        if self._score is None or not self._decomposable:
             return 0.0
         alike = defaultdict(list)
         for total in left:

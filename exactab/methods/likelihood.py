@@ -27,7 +27,6 @@ from exactab.results.result import Precise, Result
 _WORK_PER_OPERATION = 200
 _MOST_CONDITIONAL_OPERATIONS = 1e6
 _LARGE_STRATUM = 50
-_FAR = 10_000
 
 
 @dataclass(frozen=True)
@@ -79,8 +78,15 @@ class Likelihood:
         span = Span(dict.fromkeys(rows, 1) for rows in self._strata.values() if question.strata)
 
         def adding(covariates: Any) -> list[list[Any]]:
-            kept = ([x * (i in used) for i, x in enumerate(each)] for each in covariates.values())
-            return [each for each in kept if span.add(sparse(whole_multiple(each)[0]))]
+            columns = []
+            for covariate in covariates.values():
+                # Intercepts absorb a shift, and without it dates and the like are nearly constant.
+                middle = sorted(covariate[i] for i in used)[len(used) // 2] if used else 0
+                shift = middle if question.strata else 0
+                column = [x - shift if i in used else 0 for i, x in enumerate(covariate)]
+                if span.add(sparse(whole_multiple(column)[0])):
+                    columns.append(column)
+            return columns
 
         fitted = [] if self.conditional or not question.strata else map(set, self._strata.values())
         intercepts = [[int(i in rows) for i in range(len(question.trials))] for rows in fitted]
@@ -101,8 +107,8 @@ class Likelihood:
         return binary_precision(2 * self.places + 30)
 
     @cached_property
-    def _model(self) -> tuple[list[Rows], Reals, Reals]:
-        """The groups of rows, the sufficient statistics, and a rough estimate."""
+    def _model(self) -> tuple[list[Rows], Reals]:
+        """The groups of rows, and the sufficient statistics."""
         question = self.question
         exact = np.array(
             [list(map(gmpy2.mpq, c)) for part in self._columns for c in part], dtype=object
@@ -112,9 +118,7 @@ class Likelihood:
             np.array(x, dtype=object) for x in (question.trials, question.successes)
         )
         if not self.conditional:
-            statistics = successes @ design
-            rough = rough_logistic_fit(*(x.astype(float) for x in (design, trials, statistics)))
-            return [Rows(design, list(trials))], statistics, rough.astype(object) * gmpy2.mpfr(1)
+            return [Rows(design, list(trials))], successes @ design
         groups, statistics = [], np.zeros(len(exact), dtype=object)
         for rows in self._strata.values():
             # Counting the rarer outcome, with the signs turned, is the same and shorter.
@@ -123,19 +127,22 @@ class Likelihood:
             counted = successes[rows] if events <= others else trials[rows] - successes[rows]
             groups.append(Rows(signed, list(trials[rows]), min(events, others)))
             statistics += counted @ signed
-        return groups, statistics, statistics * 0
+        return groups, statistics
 
     def fit(self, held: Any = None, start: Reals | None = None) -> Maximum:
         """The maximum over all coefficients, or with the tested ones `held` at a value."""
-        groups, statistics, rough = self._model
-        beta, size = (rough if start is None else start).copy(), len(rough)
-        if held is not None:
-            beta[size - self.df :] = held
+        groups, statistics = self._model
+        size = len(statistics)
+        free = list(range(size if held is None else size - self.df))
+        beta = np.full(size, gmpy2.mpfr(0)) if start is None else start.copy()
+        if start is None and free and not self.conditional:
+            parts = groups[0].design[:, free], groups[0].trials, statistics[free]
+            beta[free] += rough_logistic_fit(*(np.array(part, dtype=float) for part in parts))
+        beta[len(free) :] = held
         rows = len(self.question.trials) + 3 * self._recursion_steps * self.conditional
         work = _WORK_PER_OPERATION * (rows + size / 3) * (size + 4) ** 2
         meter = Meter(self.budget, "simplify the model")
         meter.require(memory=100 * rows * size if not self.conditional else 0, work=8 * work)
-        free = list(range(size if held is None else size - self.df))
         tolerance = gmpy2.exp10(-self.places)
         return maximize(groups, statistics, beta, free, tolerance, lambda: meter.spend(work))
 
@@ -156,13 +163,19 @@ class Profile:
         variance = solved(self.best.information, last, gmpy2.exp10(-places - 8))[-1]
         return variance if variance < gmpy2.exp10(places // 2) else math.inf
 
+    @cached_property
+    def _at_zero(self) -> Maximum:
+        return self.likelihood.fit(gmpy2.mpfr(0))
+
     def _unbounded(self, side: int) -> bool:
-        """Whether the likelihood stays at its maximum all the way out on one side."""
+        """Whether the likelihood reaches its supremum all the way out on one side.
+
+        Under separation the profile is monotone, or else constant, so any one slope decides.
+        """
         if self._variance < math.inf:
             return False
-        reach = _FAR + abs(self.best.beta[-1])
-        far = self.likelihood.fit(side * reach, self.best.beta).value
-        return bool(self.best.value - far < 1e-9)
+        slope = self._at_zero.score[-1]
+        return bool(side * slope > -gmpy2.exp10(-self.likelihood.places // 3))
 
     def estimate(self) -> Estimate | None:
         likelihood = self.likelihood
@@ -196,7 +209,8 @@ class Profile:
     def _limit(self, side: int, z: Any) -> Any:
         if self._unbounded(side):
             return side * math.inf
-        finite, last = self._variance < math.inf, self.best
+        finite = self._variance < math.inf
+        last = self.best if finite else self._at_zero
 
         def excess(distance: Any) -> tuple[Any, Any]:
             nonlocal last

@@ -13,12 +13,12 @@ def sparse(entries: Iterable[Any]) -> Vector:
     return {position: int(entry) for position, entry in enumerate(entries) if entry}
 
 
-def common_denominator(values: Iterable[Fraction]) -> int:
+def common_denominator(values: Iterable[Fraction | int]) -> int:
     """The least factor that makes every value whole."""
     return math.lcm(*{value.denominator for value in values})
 
 
-def whole_multiple(values: Sequence[Fraction]) -> tuple[list[int], Fraction]:
+def whole_multiple(values: Sequence[Fraction | int]) -> tuple[list[int], Fraction]:
     """Coprime integers in proportion to the values, and what one of them is worth."""
     scale = common_denominator(values)
     whole = [value.numerator * (scale // value.denominator) for value in values]

@@ -94,13 +94,11 @@ def maximize(
     here = at(start)
     for _ in range(_MOST_STEPS):
         step = np.zeros(len(start), dtype=object)
-        step[free] = solved(
-            here.information[np.ix_(free, free)], here.score[free], tolerance / 10**8
-        )
+        step[free] = solved(here.information[np.ix_(free, free)], here.score[free], tolerance**2)
         if step @ here.score <= tolerance:
             return here
         step /= max(1, abs(step).max() / (10 + abs(here.beta).max()))
-        while not (there := at(here.beta + step)).value >= here.value:
+        while not (there := at(here.beta + step)).value >= here.value + step @ here.score / 10:
             step /= 2
         here = there
     raise ExactabError("The likelihood did not converge. Please report these data as a fault.")
@@ -134,5 +132,8 @@ def rough_logistic_fit(design: Reals, trials: Reals, totals: Reals) -> Reals:
         step = np.linalg.lstsq(information, score)[0]
         if not 1e-6 < step @ score < math.inf:
             break
-        beta = min((beta + step / 2**k for k in range(0, 12, 2)), key=loss)
+        better = (beta + step / 2**k for k in range(40))
+        if (found := next((b for b in better if loss(b) < loss(beta)), None)) is None:
+            break
+        beta = found
     return np.asarray(beta / scales)

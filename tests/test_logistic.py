@@ -192,6 +192,47 @@ def test_likelihood_ratio_has_all_its_digits_even_under_separation():
     assert (balanced.statistic, balanced.pvalue, balanced.estimate) == (0, 1, 1)
 
 
+@pytest.mark.parametrize("far", [3, 100, 10**4])
+def test_complete_separation_at_any_spacing(far):
+    result = xt.Logistic([0, 0, 1, 1], [0, 1, 2, far]).test(0, method="asymptotic")
+    assert result.statistic == pytest.approx(8 * np.log(2), rel=1e-15)
+    low, high = result.precise.confidence_interval()
+    assert (result.estimate, high) == (np.inf, np.inf)
+    again = xt.Logistic([0, 0, 1, 1], [0, 1, 2, far]).test(0, method="asymptotic", odds_ratio=low)
+    assert again.pvalue == 0.05
+
+
+@pytest.mark.parametrize("successes", [[0, 5, 10], [2, 5, 7], [10, 5, 0]])
+def test_shifting_a_covariate_changes_no_likelihood_result(successes):
+    models = (xt.Logistic(successes, np.arange(3) + shift, [10] * 3) for shift in (0, 10**9))
+    plain, shifted = (model.test(0, method="asymptotic") for model in models)
+    assert plain.to_dict() == shifted.to_dict()
+    assert (plain.estimate == np.inf) == (successes[0] == 0)
+    assert (plain.confidence_interval().low == 0) == (successes[2] == 0)
+
+
+def test_a_term_has_no_estimate_when_another_separates_the_data():
+    model = xt.Logistic([0, 0, 3, 2], [[0, 0], [0, 1], [1, 0], [1, 1]], [3, 2, 3, 2])
+    result = model.test("B", method="asymptotic")
+    assert (result.pvalue, result.estimate, result.confidence_interval()) == (1, None, (0, np.inf))
+
+
+@pytest.mark.parametrize(
+    ("term", "column"),
+    [
+        ("I(1/3 * a)", [Fraction(1, 3), Fraction(2, 3), 1]),
+        ("I(a * 10**-1)", [Fraction(1, 10), Fraction(1, 5), Fraction(3, 10)]),
+        ("I(~f)", [0, 1]),
+        ("f:a", [1, 0, 3]),
+        ("scale(a)", [-1, 0, 1]),
+    ],
+)
+def test_formula_arithmetic(term, column):
+    frame = {"y": [True, False, True], "a": [1, 2, 3], "f": [True, False, True]}
+    function = xt.Logistic.from_formula(f"y ~ {term}", frame).generating_function
+    assert [row[1] for row in function.design] == column
+
+
 @pytest.mark.parametrize("method", ["exact", "asymptotic"])
 def test_a_redundant_term_cannot_be_tested(method):
     result = xt.Logistic([1, 2, 0], [[0.1, 0.3], [0.2, 0.6], [0.7, 2.1]], [3, 3, 3]).test(

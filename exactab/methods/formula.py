@@ -7,6 +7,7 @@ evaluated and multiplied in here as fractions.
 
 import ast
 import numbers
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -20,6 +21,7 @@ from exactab.data.levels import MISSING, Column, natural_order
 from exactab.errors import ExactabError, InputError, unknown_name
 from exactab.numeric.convert import rational, simplest, whole_counts
 
+_WORD = re.compile(r"""`([^`]*)`|"[^"]*"|'[^']*'|(?<![\w.])([^\W\d]\w*)(?![\w(.]|=[^=])""")
 _NUMBER = numbers.Real | Decimal | np.bool_
 
 
@@ -46,9 +48,7 @@ def read_formula(formula: str, frame: Any, trials: Any, strata: Any, event: Any)
         parsed = formulaic.Formula(formula)
         if not hasattr(parsed, "lhs") or [len(term.factors) for term in parsed.lhs] != [1]:
             raise InputError(f'The formula needs one response, as in "y ~ a + b"; got {formula!r}.')
-        data = _Data(
-            frame, map(str, parsed.required_variables), {"trials": trials, "strata": strata}
-        )
+        data = _Data(frame, _variables(parsed, frame), {"trials": trials, "strata": strata})
         terms = [term for term in parsed.rhs if str(term) != "1"]
         intercept = strata is not None or len(terms) < len(parsed.rhs)
         columns, by_term = _model_matrix(terms, intercept, data)
@@ -61,7 +61,7 @@ def read_formula(formula: str, frame: Any, trials: Any, strata: Any, event: Any)
         cause = str(error).split("\n")[0]
         raise InputError(f"The formula {formula!r} could not be used: {cause}") from error
     labels = None if strata is None else list(zip(*data.extra("strata"), strict=True))
-    named = {factor.expr for term in terms for factor in term.factors}
+    named = {factor.expr for term in terms for factor in term.factors if intercept}
     references = {name: levels[0] for name, levels in data.categories.items() if name in named}
     counts = counts or (1,) * len(successes)
     return Design(
@@ -107,6 +107,8 @@ class _Data:
             declared = str(series[name].dtype).lower().startswith(("categor", "enum"))
             if declared or not all(isinstance(level, _NUMBER) for level in levels):
                 self.categories[name] = list(levels[np.unique(codes)])
+            elif all(isinstance(level, bool) for level in levels):
+                levels = levels.astype(bool)
             else:
                 levels[:] = [rational(level, f"Each value of {name!r}") for level in levels]
             self.values[name] = levels[codes]
@@ -120,7 +122,7 @@ class _Data:
         from formulaic.utils.code import sanitize_variable_names
 
         if expression in self.values:
-            return self.values[expression]
+            return self.values[expression].astype(object)
         names = {"np": np, "I": _same, "center": _centered, "__exactly__": Fraction} | self.values
         try:
             tree = ast.parse(sanitize_variable_names(expression, names, {}), mode="eval")
@@ -148,6 +150,8 @@ class _Data:
         def plain(name: str, values: Any) -> Any:
             if name in self.categories:
                 return pd.Categorical(values, self.categories[name])
+            if values.dtype == bool:
+                return values
             whole = all(value.denominator == 1 and abs(value) < 2**31 for value in set(values))
             return values.astype(int if whole else float)
 
@@ -155,10 +159,30 @@ class _Data:
 
 
 class _ExactLiterals(ast.NodeTransformer):
+    """Makes 0.1, 1 / 3 and 10 ** -1 fractions, and leaves integers that are only arguments."""
+
     def visit_Constant(self, node: ast.Constant) -> ast.expr:
-        if not isinstance(node.value, float):
-            return node
-        return ast.Call(ast.Name("__exactly__", ast.Load()), [ast.Constant(repr(node.value))], [])
+        return _fraction_call(repr(node.value)) if isinstance(node.value, float) else node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.Div | ast.Pow):
+            node.left = ast.BinOp(node.left, ast.Mult(), _fraction_call("1"))
+        return node
+
+
+def _fraction_call(text: str) -> ast.expr:
+    return ast.Call(ast.Name("__exactly__", ast.Load()), [ast.Constant(text)], [])
+
+
+def _variables(parsed: Any, frame: Any) -> set[str]:
+    """The columns that a formula uses. formulaic overlooks those inside scale() and the like."""
+    words: set[str] = set()
+    for term in [*parsed.lhs, *parsed.rhs]:
+        for factor in term.factors:
+            words.update(quoted or bare for quoted, bare in _WORD.findall(factor.expr))
+    columns = set(map(str, getattr(frame, "columns", frame)))
+    return set(map(str, parsed.required_variables)) | (words & columns)
 
 
 def _same(values: Any) -> Any:

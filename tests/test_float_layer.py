@@ -74,8 +74,16 @@ def test_tails_below_the_smallest_double(rule):
     assert result.log10_pvalue < -550 or rule.get("alternative") == "less"
 
 
+@pytest.mark.parametrize(
+    ("table", "null"),
+    [([[10**6, 0], [10**15, 377]], 10**30), ([[0, 500], [10**6, 406]], Fraction(1, 10**100))],
+)
+def test_estimates_do_not_depend_on_an_extreme_null(table, null):
+    check(lambda **o: xt.fisher_exact(table, **o), True, odds_ratio=null)
+
+
 def test_a_network_whose_weights_outrange_doubles():
-    table = [[10**17, 10**4, 300, 40], [1, 4, 12, 28]]
+    table = [[10**17, 10**4, 300, 40], [1, 4, 12, 32]]
     result = check(lambda **o: xt.trend_test(table, **o), True, two_sided="central")
     assert result.log10_pvalue < -600
     check(lambda **o: xt.trend_test([table, [[10**9, 20, 10, 5], [1, 5, 10, 25]]], **o))

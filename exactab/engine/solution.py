@@ -136,13 +136,14 @@ class FloatSolution:
         floor = math.log(min(alpha, 1 - alpha)) - windows.NEGLIGIBLE_BITS * math.log(2)
         while True:
             family = source.family(observed, self.hypothesis.unit, depth)
-            roots = solve(family)
             ends = observed + family.distances[[0, -1]]
-            cut = [edge for edge, end in ((0, 0), (-1, source.last)) if abs(ends[edge] - end) > 0.5]
-            betas = [(float(root) - family.base) * float(family.step) for root in roots]
-            tilted = [family.logs + beta * family.places for beta in betas if math.isfinite(beta)]
-            if source.complete or all(logs[i] < logs.max() + floor for logs in tilted for i in cut):
-                return roots
+            cut = [i for i, end in ((0, 0), (-1, source.last)) if abs(ends[i] - end) > 0.5]
+            if source.complete or all(family.distances[cut]):
+                roots = solve(family)
+                betas = [(float(root) - family.base) * float(family.step) for root in roots]
+                tilted = [family.logs + b * family.places for b in betas if math.isfinite(b)]
+                if source.complete or all(t[i] < t.max() + floor for t in tilted for i in cut):
+                    return roots
             if depth == _DEEPEST_WINDOW:
                 raise InputError('This confidence level needs arithmetic="exact".')
             depth = min(2 * depth, _DEEPEST_WINDOW)

@@ -41,7 +41,7 @@ def accepted(family: Family, rule: Rule, alpha: Fraction) -> tuple[Piece | None,
     inner = 0 < observed < count - 1
     centre = family.root(family.distances) if inner else search.tie(abs(observed - 1))
     (low, below), (high, above) = search.outer(centre, -1), search.outer(centre, 1)
-    whole = low, high, search.tail(low), search.tail(high)
+    whole = low, high, search.tails(low)[1], search.tails(high)[0]
     rising = itertools.chain(below, search.between(*whole, 1), above)
     if (first := next(rising, None)) is None:
         return None, iter(())
@@ -66,26 +66,32 @@ class _Search:
             self.ties[other] = root
         return self.ties[other]
 
-    def tail(self, beta: Real) -> Array:
-        """Which outcomes are in the tail at β. Close calls go to the precise roots."""
-        family, observed = self.family, self.family.observed
+    def tails(self, beta: Real) -> tuple[Array, Array]:
+        """Which outcomes are in the tail just below and just above β.
+
+        Close calls go to the precise roots.
+        """
+        family, observed, ordering = self.family, self.family.observed, self.rule.ordering
         logs = family.logs + float(beta) * family.places
-        masses = np.exp(np.minimum(logs - contest_scale(self.rule.ordering, logs, observed), 600))
-        ours, theirs = contest(self.rule.ordering, family.places, masses, observed)
-        inside: Array = ours <= theirs
-        size = 1 + np.abs(family.logs) + np.abs(logs)
-        if self.rule.ordering == "score":
-            doubt = _DOUBT * (theirs + np.abs(family.places) @ masses)
+        if ordering == "probability":
+            ours, theirs, doubt = logs, 0, _DOUBT * (1 + np.abs(family.logs))
         else:
-            doubt = _DOUBT * theirs * (size if self.rule.ordering == "probability" else 1)
+            masses = np.exp(np.minimum(logs - contest_scale(ordering, logs, observed), 600))
+            ours, theirs = contest(ordering, family.places, masses, observed)
+            doubt = _DOUBT * (
+                theirs + (np.abs(family.places) @ masses if ordering == "score" else 0)
+            )
+        before, after = ours <= theirs, ours <= theirs
         for other in np.flatnonzero(np.abs(ours - theirs) <= doubt).tolist():
             if other != observed:
-                inside[other] = (beta <= self.tie(other)) == (other > observed)
-        inside[observed] = True
-        return inside
+                before[other] = (beta - self.nudge <= self.tie(other)) == (other > observed)
+                after[other] = (beta + self.nudge <= self.tie(other)) == (other > observed)
+        before[observed] = after[observed] = True
+        return before, after
 
     def equation(self, inside: Array) -> Array:
-        halves = self.rule.halves(inside, np.zeros_like(inside), self.family.observed)
+        halves: Array = 2 * inside.view(np.int8)
+        halves[self.family.observed] = 1 if self.rule.midp else 2
         return level_equation(self.family, halves, self.alpha)
 
     def outer(self, centre: Real, direction: int) -> tuple[Real, list[Piece]]:
@@ -96,7 +102,7 @@ class _Search:
         equation, reach = level_equation(family, halves, self.alpha), 1 / math.sqrt(len(halves))
         while True:
             beta = centre + direction * reach
-            inside = self.tail(beta)
+            inside = self.tails(beta)[direction > 0]
             if not np.any(equation < 0):
                 # The observed outcome is the last, and ends up with all the probability.
                 if inside.all():
@@ -108,7 +114,7 @@ class _Search:
 
     def between(self, a: Real, b: Real, at_a: Array, at_b: Array, way: int) -> Iterator[Piece]:
         """What is accepted from a to b, upward or downward, given the tails just inside them."""
-        most, least = self.equation(at_a | at_b), self.equation(at_a & at_b)
+        most, least = (self.equation(each) for each in (at_a | at_b, at_a & at_b))
         changing = np.flatnonzero(at_a != at_b)
         if b - a <= self.nudge:
             yield from [(a, b)] * (b > a and self.sign(most, (a + b) / 2) > 0)
@@ -119,10 +125,11 @@ class _Search:
         elif not len(changing) and (slope := self.monotone(most, a, b)):
             yield from self.crossing(most, a, b, slope)
         else:
-            cut = (a + b) / 2
-            if len(changing) == 1 or (len(changing) and b - a < _NARROW):
+            if len(changing) == 1 or (len(changing) and b - a < _NARROW / len(at_a)):
                 cut = min(max(self.tie(int(changing[len(changing) // 2])), a), b)
-            before, after = self.tail(cut - self.nudge), self.tail(cut + self.nudge)
+            else:
+                cut = (a + b) / 2
+            before, after = self.tails(cut)
             lower = self.between(a, cut, at_a, before, way)
             upper = self.between(cut, b, after, at_b, way)
             for part in (lower, self.point(cut, before, after), upper)[::way]:

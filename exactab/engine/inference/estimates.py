@@ -19,7 +19,7 @@ _EMPTY = (
     'The rule two_sided="central", without mid-p, always gives an interval.'
 )
 _HOLES_NAMED = 3
-_FINEST_LEVEL = 10**300
+_FINEST_LEVEL = 10**150
 
 
 def conditional_mle(family: Family) -> Number:
@@ -42,7 +42,7 @@ def median_unbiased(family: Family) -> Number:
 def log_limits(family: Family, rule: Rule, alpha: Fraction) -> Interval:
     """The least and greatest log odds ratio whose p-value exceeds alpha."""
     if alpha.denominator > _FINEST_LEVEL:
-        raise InputError("confidence_level has more than 300 digits; round it.")
+        raise InputError("confidence_level has more than 150 digits; round it.")
     low, high, notes = -math.inf, math.inf, []
     with family.precision():
         if rule.ordering in ("less", "greater", "central"):

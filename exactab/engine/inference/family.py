@@ -24,6 +24,9 @@ Point: TypeAlias = tuple[Real, Real]
 """A function's value and slope."""
 
 _SPARE_DIGITS = 14
+_SAFE = 1e-100
+"""Beside a sum above this, nothing that underflowed matters, whatever its coefficient."""
+_KEPT = 3
 
 
 class Family:
@@ -41,6 +44,7 @@ class Family:
         self.places = np.asarray(distances / self.gap, dtype=float)
         self.logs = logs - logs[observed]
         self.tolerance: Real = 1e-13
+        self._recent: dict[float, tuple[float, Array]] = {}
 
     def precision(self) -> AbstractContextManager[Any]:
         """The context in which to compute with this family's reals."""
@@ -56,9 +60,15 @@ class Family:
 
     def rough_sides(self, equation: Array) -> tuple["Side", "Side"]:
         """An equation's positive and negative terms."""
-        signs = equation > 0, equation < 0
-        positive, negative = (Side(self, np.flatnonzero(sign), equation) for sign in signs)
-        return positive, negative
+        return Side(self, np.maximum(equation, 0)), Side(self, np.maximum(-equation, 0))
+
+    def masses(self, beta: float) -> tuple[float, Array]:
+        """The log of the greatest mass at β, and all masses over it. The last few are kept."""
+        if (known := self._recent.get(beta)) is None:
+            logs = self.logs + beta * self.places
+            known = logs.max(), np.exp(logs - logs.max())
+            self._recent = dict(list(self._recent.items())[-_KEPT:]) | {beta: known}
+        return known
 
     def precisely(self, side: "Side", beta: Real) -> Point:
         """The log of one side and its slope, to the family's precision."""
@@ -87,17 +97,26 @@ class Family:
 class Side:
     """The log of a sum of positive terms and its slope, as a function of β, in doubles."""
 
-    def __init__(self, family: Family, members: Array, equation: Array) -> None:
-        self.members, self.coefficients = members, abs(equation[members])
-        self.logs = family.logs[members] + np.log(self.coefficients.astype(float))
-        self.places = family.places[members]
+    def __init__(self, family: Family, coefficients: Array) -> None:
+        self.family, self.coefficients = family, coefficients
+        self.factors = np.asarray(coefficients, dtype=float)
 
     def __call__(self, beta: Real) -> Point:
-        logs = self.logs + float(beta) * self.places
-        top = logs.max()
-        terms = np.exp(logs - top)
-        total = terms.sum()
-        return float(top + math.log(total)), float(terms @ self.places / total)
+        # Sides share the masses at β, unless this one's terms are too far below their peak.
+        places = self.family.places
+        top, masses = self.family.masses(float(beta))
+        terms = self.factors * masses
+        if not _SAFE < (total := terms.sum()) < 1 / _SAFE:
+            members, logs = self.log_terms(beta)
+            top, places = logs.max(), places[members]
+            total = (terms := np.exp(logs - top)).sum()
+        return float(top + math.log(total)), float(terms @ places / total)
+
+    def log_terms(self, beta: Real) -> tuple[Array, Array]:
+        """Which outcomes have a term, and the terms' logs."""
+        members, family = np.flatnonzero(self.factors), self.family
+        logs = family.logs[members] + float(beta) * family.places[members]
+        return members, logs + np.log(self.factors[members])
 
 
 class ExactFamily(Family):
@@ -123,11 +142,10 @@ class ExactFamily(Family):
         return gmpy2.mpfr(gmpy2.mpq(value) if isinstance(value, Fraction) else value)
 
     def precisely(self, side: Side, beta: Real) -> Point:
-        shifts = float(beta) * side.places
-        logs = side.logs + shifts
-        depth = 2.31 * self.working + 20 + 1e-14 * np.abs(shifts).max()
-        near = np.flatnonzero(logs > logs.max() - depth)
-        terms = [self._term(member) for member in side.members[near].tolist()]
+        members, logs = side.log_terms(beta)
+        depth = 2.31 * self.working + 20 + 1e-14 * abs(float(beta)) * np.abs(self.places).max()
+        near = members[logs > logs.max() - depth]
+        terms = [self._term(member) for member in near.tolist()]
         exponents = [log + beta * place for log, place in terms]
         top = max(exponents)
         pairs = zip(side.coefficients[near], exponents, strict=True)

@@ -118,8 +118,9 @@ def test_monte_carlo_is_near_the_exact_value_and_repeats(rule, midp):
 
 
 def test_a_monte_carlo_p_is_never_zero():
-    result = xt.fisher_exact([[40, 0], [0, 40]], method="monte-carlo", samples=99, rng=1)
+    result = xt.fisher_exact([[40, 0], [0, 40]], method="monte-carlo", samples=np.int64(99), rng=1)
     assert result.precise.pvalue == Fraction(1, 100)
+    assert "99 samples" in str(result)
 
 
 def test_too_large_names_monte_carlo_and_auto_falls_back_to_it():

@@ -59,7 +59,8 @@ def fisher_exact(
     method = "exact" if method is None else method
     table = as_table(table)
     given = two_sided, midp, odds_ratio, method, arithmetic, digits, budget, samples, rng
-    if given == _PLAIN and table.shape == (2, 2) and (result := _small(table, alternative)):
+    plain = type(alternative) is str and type(odds_ratio) is int and given == _PLAIN
+    if plain and table.shape == (2, 2) and (result := _small(table, alternative)):
         return result
     rule = Rule(alternative, two_sided, midp)
     options = Options(rule, odds_ratio, method, arithmetic, digits, budget, samples, rng)

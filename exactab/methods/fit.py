@@ -23,7 +23,7 @@ from exactab.engine.loglinear.model import (
     open_cells,
 )
 from exactab.engine.loglinear.newton import NewtonFit
-from exactab.numeric.convert import Number, fraction, nearest_float, published
+from exactab.numeric.convert import Number, exact_value, fraction, nearest_float, published
 from exactab.numeric.precision import GUARD_DIGITS
 from exactab.numeric.tails import TAIL_DIGITS
 
@@ -169,10 +169,8 @@ def precision(digits: int) -> Any:
 
 def exactly(value: Number) -> Any:
     """An int, `Fraction` or finite `mpf` as a gmpy2 rational, unrounded."""
-    if not hasattr(value, "_mpf_"):
-        return gmpy2.mpq(value.numerator, value.denominator)
-    sign, mantissa, exponent, _ = value._mpf_
-    return (-1) ** sign * int(mantissa) * gmpy2.mpq(2) ** int(exponent)
+    ratio = exact_value(value) if hasattr(value, "_mpf_") else value
+    return gmpy2.mpq(ratio.numerator, ratio.denominator)
 
 
 def _closed_form(

@@ -81,7 +81,7 @@ def _normal(label: Label, question: Question, options: Options) -> Result:
 def _monte_carlo(label: Label, statistic: Statistic, options: Options) -> Result:
     """Count the draws in the tail. The observed table counts as one, so p is never 0."""
     question, rule, notes = statistic.question, options.rule, []
-    samples = options.samples or DEFAULT_SAMPLES
+    samples = int(options.samples or DEFAULT_SAMPLES)
     generator = np.random.default_rng(seed := chosen_seed(options.rng))
     meter = options.meter("take fewer samples")
     meter.require(work=samples * len(question.trials) * _WORK_PER_DRAW)

@@ -12,7 +12,7 @@ from exactab.data.table import Axis, TableLike
 from exactab.engine.budget import Budget
 from exactab.errors import InputError
 from exactab.methods.common_odds_ratio import common_odds_ratio
-from exactab.methods.fit import exactly, fit, small_expected_notes
+from exactab.methods.fit import fit, small_expected_notes
 from exactab.methods.information import split_deviance, step_dfs
 from exactab.methods.large_sample import chi_square_pvalue, occupied_strata
 from exactab.methods.large_sample_intervals import common_estimator, ratio_estimator
@@ -22,8 +22,8 @@ from exactab.methods.strata_fit import Pythagoras, fit_common
 from exactab.methods.two_step_levels import Levels, step_levels
 from exactab.methods.two_step_null import Null, read_null
 from exactab.methods.zelen import zelen_test
-from exactab.numeric.convert import Number, to_mpf
-from exactab.numeric.precision import DEFAULT_DIGITS, context
+from exactab.numeric.convert import Number, at_most, exact_value
+from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.results.analysis import Analysis
 from exactab.results.interval import probability
 from exactab.results.result import Result
@@ -238,12 +238,7 @@ def _without_estimate(result: Result) -> Result:
 
 
 def _rejects(result: Result, level: Number) -> bool:
-    pvalue = result.precise.pvalue
-    if isinstance(pvalue, Fraction):
-        return bool(exactly(pvalue) <= exactly(level))
-    # A chi-square tail can have an exponent too long to write out as a fraction.
-    working = context(result.precise.digits)
-    return bool(to_mpf(working, pvalue) <= to_mpf(working, level))
+    return at_most(result.precise.pvalue, exact_value(level))
 
 
 def _conclusion(

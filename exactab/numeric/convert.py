@@ -48,7 +48,7 @@ def fraction(numerator: Any, denominator: Any = 1) -> Fraction:
 
 def rational(value: object, name: str) -> Fraction:
     """Read a user's number exactly. A float means its shortest decimal: 0.05 is 1/20."""
-    if type(value) is Fraction:
+    if type(value) is Fraction and type(value.numerator) is type(value.denominator) is int:
         return value
     if isinstance(value, numbers.Integral | np.bool_):
         return Fraction(int(value))

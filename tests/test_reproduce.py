@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import exactab as xt
+from exactab.verify import question
 from exactab.verify.question import Reference
 from exactab.verify.reproduce import Printed
 
@@ -81,6 +82,12 @@ def test_a_value_below_the_doubles_is_traced():
     found = xt.reproduce([[781, 23171], [4963, 2455001]], "8.08e-611")
     assert found.matches[0].description == "Fisher's exact test"
 
+
+def test_a_test_that_is_too_large_is_listed_and_the_rest_are_tried(monkeypatch):
+    monkeypatch.setattr(question, "_BUDGET", xt.Budget(memory=1))
+    found = xt.reproduce([[9, 8, 7], [5, 9, 6], [4, 6, 11]], "0.5")
+    assert str(found).count("Too large to try: Fisher's exact test.") == 1
+    assert found.others
 
 def test_with_no_match_the_nearest_are_given():
     found = xt.reproduce(VIGNETTE, "0.0439")

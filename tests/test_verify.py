@@ -15,10 +15,10 @@ from scipy import stats
 from statsmodels.stats.contingency_tables import StratifiedTable, Table
 
 import exactab as xt
+from exactab import verify
 from exactab.analysis.named import TESTS
 from exactab.analysis.rows import SEVERAL_RESULTS
 from exactab.verify.battery import KINDS, battery
-from exactab.verify.check import verify
 from exactab.verify.question import Question, Reference
 from tests import faulty
 
@@ -132,7 +132,7 @@ def pearson_with_all_df(table):
     ("function", "test", "kind", "cause"),
     [
         (corrected_cmh, "cmh", "ties", "continuity correction that may overshoot zero"),
-        (partial(corrected_cmh, skips=True), "cmh", "ties", "continuity correction, skipped"),
+        (partial(corrected_cmh, skips=True), "cmh", "small", "continuity correction, skipped"),
         (armitage, "trend", "ordinary", "variance with N in place of N − 1"),
         (lambda table: xt.cmh_test(table), "independence", "ordinary", "X² times (N − 1)/N"),
         (pearson_with_all_df, "independence", "sparse", "empty levels or strata counted"),

@@ -133,7 +133,7 @@ class Reproduction:
 
     def __str__(self) -> str:
         lines = [printable(self._heading()), aligned(self._rows()), *self._remarks()]
-        return "\n".join(lines)
+        return "\n".join(filter(None, lines))
 
     def _repr_html_(self) -> str:
         return html_table(self._heading(), self._rows(), self._remarks())
@@ -156,7 +156,8 @@ class Reproduction:
         ]
 
     def _remarks(self) -> list[str]:
-        return [f"Too large to try: {each}." for each in self.too_large]
+        tests = dict.fromkeys(each.partition(":")[0] for each in self.too_large)
+        return [f"Too large to try: {each}." for each in tests]
 
 
 def reproduce(
@@ -176,14 +177,19 @@ def reproduce(
     one_of("quantity", quantity, QUANTITIES)
     level = Question.checked("fisher_exact", quantity, None, None, confidence_level)
     trials = list(_trials(whole, quantity))
-    found, too_large = [], []
+    found, too_large, given_up = [], [], set()
     for done, (description, question, counts, argument) in enumerate(trials):
         report_progress(description, done / len(trials))
         asked = replace(question, confidence_level=level.confidence_level)
+        # Another convention of the same exact test would only run out of time again.
+        if (work := (question.test, question.is_asymptotic)) in given_up:
+            too_large.append(description)
+            continue
         try:
             reference = asked.reference(counts)
         except TooLargeError:
             too_large.append(description)
+            given_up.add(work)
         except InputError:
             continue
         else:

@@ -89,6 +89,7 @@ def test_a_test_that_is_too_large_is_listed_and_the_rest_are_tried(monkeypatch):
     assert str(found).count("Too large to try: Fisher's exact test.") == 1
     assert found.others
 
+
 def test_with_no_match_the_nearest_are_given():
     found = xt.reproduce(VIGNETTE, "0.0439")
     assert not found

@@ -202,7 +202,7 @@ def _shapes(question: Question) -> tuple[list[Shape], list[Shape]]:
         raise InputError("The battery's strata are on the first axis, so leave strata out.")
     if test == "trend_test":
         if options.get("scores") is not None:
-            return [(2, max(2, len(options["scores"])))], []
+            return [(2, max(2, np.size(options["scores"])))], []
         return [(2, 3), (2, 4), (2, 5)], [(2, 8), (2, 12), (2, 20)]
     if test in _TWO_WAY and not options.get("given"):
         # Larger tables stay in their own kinds, so that a function for 2x2 alone can leave them.

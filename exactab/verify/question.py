@@ -108,7 +108,7 @@ class Question:
         if name:
             check_options(name, options)
         if options.get("method") in ("monte-carlo", "auto"):
-            raise InputError('A sampled value is no reference; use method="exact" or "asymptotic".')
+            raise InputError("A sampled value is no reference; choose an exact or asymptotic test.")
         if name in SEVERAL_RESULTS and term is None:
             raise InputError(f"{name} gives several results; choose one by its term or position.")
         if confidence_level is None:

@@ -13,9 +13,10 @@ from exactab.data.table import Axis, Table, TableLike, as_table, shape_text
 from exactab.engine.budget import Budget, Meter
 from exactab.errors import InputError, TooLargeError
 from exactab.methods.factorial import Factorial
-from exactab.methods.options import checked_digits, checked_method
+from exactab.methods.options import checked_method
+from exactab.numeric.interval import probability
+from exactab.numeric.precision import checked_digits
 from exactab.results.analysis import Analysis
-from exactab.results.interval import probability
 
 MOST_CELLS = 100_000
 _MOST_FACTORS = 6

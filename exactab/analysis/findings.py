@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from exactab.data.table import Table
 from exactab.engine.budget import Budget
 from exactab.errors import InputError, TooLargeError
-from exactab.numeric.convert import exact_value
+from exactab.numeric.convert import at_most
 from exactab.results.analysis import Analysis
 from exactab.results.result import Result, interval_text
 from exactab.results.text import number_text
@@ -77,7 +77,7 @@ class Findings:
     def significant(self, result: Result) -> bool:
         """Whether a p-value is at most alpha."""
         pvalue = result.precise.pvalue
-        return pvalue is not None and (not result.pvalue or exact_value(pvalue) <= self.alpha)
+        return pvalue is not None and at_most(pvalue, self.alpha)
 
     def effect(self, result: Result, table: Table) -> str:
         """An odds ratio of the table's last two axes, its interval and its p-value, as a clause."""

@@ -16,7 +16,7 @@ from exactab.engine.inference.rules import Rule
 from exactab.errors import InputError, one_of, unknown_name
 from exactab.methods.options import METHODS
 from exactab.numeric.convert import Number, nearest_float
-from exactab.results.interval import probability
+from exactab.numeric.interval import probability
 from exactab.results.result import Precise, Result, strict_json
 from exactab.results.text import number_text
 

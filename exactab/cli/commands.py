@@ -255,7 +255,7 @@ def _gathered(
 
 
 def _level(text: str) -> Any:
-    from exactab.results.interval import probability
+    from exactab.numeric.interval import probability
 
     return probability(text, "confidence_level")
 

@@ -13,16 +13,10 @@ from numpy.typing import NDArray
 from exactab.data.table import TableLike, as_table, shape_text
 from exactab.engine.budget import Budget, Meter
 from exactab.errors import InputError, one_of
-from exactab.methods.fit import (
-    SPARE_DIGITS,
-    exactly,
-    fit,
-    no_interaction_margins,
-    small_expected_notes,
-)
+from exactab.methods.fit import SPARE_DIGITS, fit, no_interaction_margins, small_expected_notes
 from exactab.methods.large_sample import HALF, ZERO
 from exactab.methods.referral import Statistic, checked_plan, chi_square, referred, switched_on
-from exactab.numeric.convert import Number, exact_value, fraction, published, to_mpf
+from exactab.numeric.convert import Number, exact_value, exactly, fraction, published, to_mpf
 from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.numeric.roots import increasing_root
 from exactab.results.result import Result

@@ -16,7 +16,6 @@ from exactab.methods.fit import (
     Values,
     fit,
     no_interaction_margins,
-    precision,
     small_expected_notes,
 )
 from exactab.methods.large_sample import ZERO, published_array
@@ -25,7 +24,7 @@ from exactab.methods.referral import checked_plan, chi_square, referred, switche
 from exactab.methods.strata import informative, stratify
 from exactab.methods.strata_fit import INFINITY, Margins, departures, variances
 from exactab.numeric.convert import Number, published
-from exactab.numeric.precision import DEFAULT_DIGITS
+from exactab.numeric.precision import DEFAULT_DIGITS, binary_precision
 from exactab.results.result import Result
 
 
@@ -98,7 +97,7 @@ def _working(counts: NDArray[np.int64], tarone: bool, digits: int) -> BreslowDay
         return BreslowDay(INFINITY if above else ZERO, published_array(counts), (), (), ZERO)
     ratio = above / below
     fitted = margins.at([ratio] * len(counts), digits)
-    with precision(digits + SPARE_DIGITS):
+    with binary_precision(digits + SPARE_DIGITS):
         gaps, spreads = departures(margins.counts, fitted), variances(fitted)
         # Tarone's form, as squares about the mean, so that nothing cancels.
         mean = gaps.sum() / spreads.sum() if tarone else 0

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from exactab.data.table import Axis, TableLike, shape_text
 from exactab.engine.budget import Budget, Meter
+from exactab.engine.inference.rules import ALTERNATIVES
 from exactab.errors import InputError, one_of
 from exactab.methods.common_odds_ratio import common_odds_ratio
 from exactab.methods.fit import Values, fit, small_expected_notes
@@ -23,7 +24,6 @@ from exactab.methods.large_sample import (
     occupied_strata,
     published_array,
 )
-from exactab.methods.options import ALTERNATIVES
 from exactab.methods.referral import (
     STRATUM_MARGINS,
     Plan,

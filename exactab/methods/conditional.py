@@ -13,6 +13,7 @@ import numpy as np
 
 from exactab.data.table import Table
 from exactab.engine.budget import AUTO_WORK, Budget, Meter, report_progress
+from exactab.engine.inference.rules import MIDP
 from exactab.engine.loglinear.fiber import Fiber
 from exactab.engine.loglinear.model import Counts
 from exactab.engine.loglinear.paths import Paths
@@ -21,14 +22,7 @@ from exactab.engine.loglinear.tail import additive_tail
 from exactab.engine.loglinear.totals import observed_probability, rounded_probability
 from exactab.errors import InputError, TooLargeError, one_of
 from exactab.methods.fit import Fit, Values, small_expected_notes
-from exactab.methods.options import (
-    DEFAULT_SAMPLES,
-    MIDP,
-    checked_digits,
-    checked_method,
-    chosen_seed,
-    refuse,
-)
+from exactab.methods.options import DEFAULT_SAMPLES, checked_method, chosen_seed, refuse
 from exactab.methods.orderings import TIE_DIGITS, Statistic, additive_score
 from exactab.methods.reference_set import (
     ReferenceSet,
@@ -39,6 +33,7 @@ from exactab.methods.reference_set import (
 )
 from exactab.methods.strata import listing
 from exactab.numeric.convert import Number, fraction, published
+from exactab.numeric.precision import checked_digits
 from exactab.numeric.tails import chi_square_sf
 from exactab.results.result import Precise, Result
 

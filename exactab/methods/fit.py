@@ -23,8 +23,8 @@ from exactab.engine.loglinear.model import (
     open_cells,
 )
 from exactab.engine.loglinear.newton import NewtonFit
-from exactab.numeric.convert import Number, exact_value, fraction, nearest_float, published
-from exactab.numeric.precision import GUARD_DIGITS
+from exactab.numeric.convert import Number, exactly, fraction, nearest_float, published
+from exactab.numeric.precision import GUARD_DIGITS, binary_precision
 from exactab.numeric.tails import TAIL_DIGITS
 
 Values = NDArray[np.object_]
@@ -130,14 +130,14 @@ def pearson(counts: Counts, expected: Values, digits: int) -> Number:
     terms = [(n - m) ** 2 / m for n, m in pairs if m]
     if isinstance(expected.flat[0], Fraction):
         return published(_sum(terms))
-    with precision(digits + SPARE_DIGITS):
+    with binary_precision(digits + SPARE_DIGITS):
         return published(gmpy2.fsum(terms))
 
 
 def divergence(counts: NDArray[Any], expected: Values, digits: int) -> Number:
     """2 Σ [n log(n / m) − (n − m)], which is G² where the totals agree. No term is negative."""
     terms = []
-    bits = precision(digits + SPARE_DIGITS).precision
+    bits = binary_precision(digits + SPARE_DIGITS).precision
     for count, fitted in zip(counts.ravel().tolist(), expected.flat, strict=True):
         n, m = exactly(count), exactly(fitted)
         if n != m:
@@ -160,17 +160,6 @@ def small_expected_notes(expected: NDArray[Any]) -> tuple[str, ...]:
         f"{len(small):,} of {len(positive):,} expected counts {verb} below {SMALL_EXPECTED} (the "
         f"least is {nearest_float(min(small)):.2g}), so the large-sample p-value may be poor.",
     )
-
-
-def precision(digits: int) -> Any:
-    """A gmpy2 context of `digits` digits, for a `with` block."""
-    return gmpy2.context(precision=math.ceil(digits * math.log2(10)) + 16)
-
-
-def exactly(value: Number) -> Any:
-    """An int, `Fraction` or finite `mpf` as a gmpy2 rational, unrounded."""
-    ratio = exact_value(value) if hasattr(value, "_mpf_") else value
-    return gmpy2.mpq(ratio.numerator, ratio.denominator)
 
 
 def _closed_form(

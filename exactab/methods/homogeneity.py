@@ -21,8 +21,8 @@ from exactab.methods.referral import (
     chi_square,
     referred,
 )
+from exactab.numeric.interval import probability as checked_probability
 from exactab.numeric.precision import DEFAULT_DIGITS
-from exactab.results.interval import probability as checked_probability
 from exactab.results.result import Result
 
 

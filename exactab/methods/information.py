@@ -13,18 +13,12 @@ from exactab.data.table import Axis, TableLike, shape_text
 from exactab.engine.budget import Budget
 from exactab.errors import InputError, one_of
 from exactab.methods.cmh import pooled_cells
-from exactab.methods.fit import (
-    SPARE_DIGITS,
-    exactly,
-    fit,
-    no_interaction_margins,
-    small_expected_notes,
-)
+from exactab.methods.fit import SPARE_DIGITS, fit, no_interaction_margins, small_expected_notes
 from exactab.methods.large_sample import ZERO, published_array, stacked_table
 from exactab.methods.referral import STRATUM_MARGINS, Plan, checked_plan, chi_square, referred
 from exactab.methods.strata import Strata, informative, stratify
 from exactab.methods.strata_fit import Pythagoras, fit_common, pythagoras
-from exactab.numeric.convert import Number, published, to_mpf
+from exactab.numeric.convert import Number, exactly, published, to_mpf
 from exactab.numeric.log_sums import Logs
 from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.results.analysis import Analysis

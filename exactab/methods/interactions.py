@@ -36,12 +36,11 @@ from exactab.methods.large_sample import (
     wald_limit,
     zero_cell_notes,
 )
-from exactab.methods.options import checked_digits
 from exactab.methods.wald import VARIANCES, LogCounts
 from exactab.numeric.convert import Mpf, Number, fraction, published, to_mpf
-from exactab.numeric.precision import DEFAULT_DIGITS, context
+from exactab.numeric.interval import probability
+from exactab.numeric.precision import DEFAULT_DIGITS, checked_digits, context
 from exactab.numeric.tails import chi_square_isf
-from exactab.results.interval import probability
 
 KINDS = ("real", "complex", "relative", "anova")
 RULES = ("shortest", "scheffe", "bonferroni", "sidak", None)

@@ -9,13 +9,14 @@ from typing import Any
 import gmpy2
 
 from exactab.errors import InputError
-from exactab.methods.fit import Values, exactly, precision
+from exactab.methods.fit import Values
 from exactab.methods.large_sample import normal_quantile, wald_limit
 from exactab.methods.strata_fit import INFINITY, CommonFit, Margins, departures
-from exactab.numeric.convert import Mpf, Number, published, to_mpf
-from exactab.numeric.precision import Context, context, settled
+from exactab.numeric.convert import Mpf, Number, exactly, published, to_mpf
+from exactab.numeric.interval import Interval
+from exactab.numeric.precision import Context, binary_precision, context, settled
 from exactab.numeric.roots import increasing_root
-from exactab.results.interval import Estimate, Interval
+from exactab.results.interval import Estimate
 
 _NOISE_DIGITS = 45
 """What a deviance can lose to rounding, with counts of up to 2^62."""
@@ -109,7 +110,7 @@ class DevianceEstimator(_Estimator):
         found = [exactly(self.point.log) + gmpy2.mpq(side, 8) if finite else 0]
 
         def root(working: Context) -> Mpf:
-            with precision(working.dps + _NOISE_DIGITS):
+            with binary_precision(working.dps + _NOISE_DIGITS):
                 point = gmpy2.mpfr(exactly(normal_quantile(tail, working.dps))) ** 2
                 centre, best = gmpy2.mpfr(exactly(self.point.log)) if finite else None, data
                 if finite and not self.contrast:

@@ -14,7 +14,7 @@ from exactab.engine.inference.estimates import exponential
 from exactab.errors import InputError
 from exactab.methods.model import Question
 from exactab.methods.one_statistic import Label, Options
-from exactab.numeric.convert import Number, exact_value, published
+from exactab.numeric.convert import Number, exactly, published
 from exactab.numeric.interval import Interval
 from exactab.numeric.linear import Span, sparse, whole_multiple
 from exactab.numeric.logistic import Maximum, Reals, Rows, maximize, rough_logistic_fit, solved
@@ -201,7 +201,7 @@ class Profile:
             raise InputError("A one-sided likelihood interval needs a level above 0.5.")
         z = normal_isf(tail, self.digits + 15)
         with self.likelihood.precision():
-            z = gmpy2.mpfr(gmpy2.mpq(exact_value(z)))
+            z = gmpy2.mpfr(exactly(z))
             low = -math.inf if self.alternative == "less" else self._limit(-1, z)
             high = math.inf if self.alternative == "greater" else self._limit(1, z)
             return Interval(low, high).converted(lambda x: published(x / self.likelihood.scale))

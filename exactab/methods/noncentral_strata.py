@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactab.engine.budget import Budget, Meter
-from exactab.methods.fit import precision
 from exactab.methods.orderings import TIE_DIGITS
 from exactab.numeric.convert import Mpz
+from exactab.numeric.precision import binary_precision
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class NoncentralStratum:
     def score(self, outcome: int) -> Mpz:
         """(log(ad / bc) − log ψ)² / Σ (1 / n)."""
         a, b, c, d = cells = [gmpy2.mpq(n) or gmpy2.mpq(1, 2) for n in self.table(outcome)]
-        with precision(TIE_DIGITS + 40):
+        with binary_precision(TIE_DIGITS + 40):
             term = gmpy2.log(a * d / (b * c * self.odds_ratio)) ** 2 / sum(1 / n for n in cells)
             return gmpy2.mpz(term * 10**TIE_DIGITS)
 

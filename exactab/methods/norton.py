@@ -17,7 +17,6 @@ from exactab.methods.fit import (
     SPARE_DIGITS,
     Fit,
     Values,
-    exactly,
     fit,
     no_interaction_margins,
     small_expected_notes,
@@ -26,7 +25,7 @@ from exactab.methods.large_sample import ZERO
 from exactab.methods.norton_iteration import Block, Departures, Step
 from exactab.methods.referral import Plan, checked_plan, chi_square, referred
 from exactab.methods.strata import stratify
-from exactab.numeric.convert import Number, published, to_mpf
+from exactab.numeric.convert import Number, exactly, published, to_mpf
 from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.results.result import Result
 

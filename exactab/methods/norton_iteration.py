@@ -9,9 +9,9 @@ import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.methods.fit import Values, exactly, precision
-from exactab.numeric.convert import Mpf, published
-from exactab.numeric.precision import GUARD_DIGITS
+from exactab.methods.fit import Values
+from exactab.numeric.convert import Mpf, exactly, published
+from exactab.numeric.precision import GUARD_DIGITS, binary_precision
 
 MOST_STEPS = 50_000
 _NUDGE = 10
@@ -87,7 +87,7 @@ class Departures:
         cells = self.observed.reshape(layers, -1).astype(object) * gmpy2.mpq(1)
         if self.nudged:
             cells += (self._target.reshape(layers, -1) - cells) / _NUDGE
-        with precision(self.digits + GUARD_DIGITS):
+        with binary_precision(self.digits + GUARD_DIGITS):
             cells = cells * gmpy2.mpfr(1)
         shown = np.frompyfunc(published, 1, 1)(cells)
         for cycle in range(1, MOST_STEPS // max(1, len(self.blocks)) + 1):
@@ -99,7 +99,7 @@ class Departures:
                 moved = np.flatnonzero((cells[:, used] != 0).all(axis=1))
                 if len(moved) < 2:
                     continue
-                with precision(self.digits + GUARD_DIGITS):
+                with binary_precision(self.digits + GUARD_DIGITS):
                     s, p, h, x, damping = _corrected(cells, moved, block)
                 shown = shown.copy()
                 shown[:, used] = np.frompyfunc(published, 1, 1)(cells[:, used])

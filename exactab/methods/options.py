@@ -6,12 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from exactab.engine.inference.rules import ALTERNATIVES as ALTERNATIVES
-from exactab.engine.inference.rules import MIDP as MIDP
 from exactab.errors import InputError, one_of
-from exactab.numeric.convert import positive_integer as positive_integer
-from exactab.numeric.convert import positive_ratio as positive_ratio
-from exactab.numeric.precision import checked_digits as checked_digits
+from exactab.numeric.convert import positive_integer
 
 DEFAULT_SAMPLES = 100_000
 METHODS = ("exact", "monte-carlo", "asymptotic", "auto")

@@ -14,8 +14,9 @@ from exactab.engine.loglinear.fiber import Fiber
 from exactab.engine.loglinear.model import Counts
 from exactab.engine.loglinear.scores import Deviance, Pearson, Probability, Score
 from exactab.errors import InputError
-from exactab.methods.fit import Fit, exactly, fit, precision
-from exactab.numeric.convert import Number
+from exactab.methods.fit import Fit, fit
+from exactab.numeric.convert import Number, exactly
+from exactab.numeric.precision import binary_precision
 
 WholeTable: TypeAlias = Callable[[Counts, int], Number | None]
 """A table's statistic to some digits: a `Fraction`, an `mpf`, or None where it is undefined."""
@@ -35,7 +36,7 @@ def additive_score(fitted: Fit, tables: Fiber, name: str, budget: Budget | None)
         return Pearson(tables, [exactly(m) for m in fitted.expected.flat[tables.cells]])
     fine = fit(fitted.counts, fitted.margins, TIE_DIGITS + 20, budget)
     # Rounding makes fitted counts that are equal by symmetry equal to the last bit.
-    with precision(TIE_DIGITS + 40):
+    with binary_precision(TIE_DIGITS + 40):
         means = [gmpy2.mpq(gmpy2.mpfr(exactly(m))) for m in fine.expected.flat[tables.cells]]
     return Pearson(tables, means, gmpy2.mpq(1, 10**TIE_DIGITS))
 

@@ -12,17 +12,24 @@ import gmpy2
 
 from exactab.data.table import Axis, TableLike
 from exactab.errors import InputError
-from exactab.methods.fit import SPARE_DIGITS, exactly, precision
+from exactab.methods.fit import SPARE_DIGITS
 from exactab.methods.large_sample import published_array
-from exactab.methods.options import checked_digits, positive_integer
 from exactab.methods.strata import Strata, informative, stratify
 from exactab.methods.strata_fit import Margins, fit_common, pythagoras
 from exactab.methods.two_step_levels import Levels, step_levels
 from exactab.methods.two_step_null import ratio_list
-from exactab.numeric.convert import Mpf, Number, nearest_float, published, to_mpf
-from exactab.numeric.precision import DEFAULT_DIGITS, context
+from exactab.numeric.convert import (
+    Mpf,
+    Number,
+    exactly,
+    nearest_float,
+    positive_integer,
+    published,
+    to_mpf,
+)
+from exactab.numeric.interval import probability
+from exactab.numeric.precision import DEFAULT_DIGITS, binary_precision, checked_digits, context
 from exactab.numeric.tails import chi_square_isf
-from exactab.results.interval import probability
 
 
 class Powers(NamedTuple):
@@ -148,7 +155,7 @@ class Design:
             return
         given = ratio_list(odds_ratios, len(whole.counts), "odds_ratios", "stratum")
         ratios, margins = [exactly(given[k]) for k in layers.kept], Margins(layers.counts)
-        with precision(2 * (self.digits + SPARE_DIGITS)):
+        with binary_precision(2 * (self.digits + SPARE_DIGITS)):
             truth, null = margins.rounded(ratios), margins.rounded(ones)
             common = margins.rounded([gmpy2.exp(margins.solve(ones, truth))] * len(ones))
         common = truth if len(set(ratios)) == 1 else common

@@ -17,9 +17,9 @@ from exactab.engine.loglinear.fiber import Fiber, fiber
 from exactab.engine.loglinear.model import Counts, margin_totals
 from exactab.engine.loglinear.paths import Paths
 from exactab.errors import TooLargeError
-from exactab.methods.fit import SPARE_DIGITS, Fit, divergence, exactly, pearson
+from exactab.methods.fit import SPARE_DIGITS, Fit, divergence, pearson
 from exactab.methods.orderings import Statistic, WholeTableOrder, additive_score, additive_signs
-from exactab.numeric.convert import Number, fraction, nearest_float
+from exactab.numeric.convert import Number, exactly, fraction, nearest_float
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,10 @@ import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.methods.fit import SPARE_DIGITS, Values, divergence, exactly, precision
+from exactab.methods.fit import SPARE_DIGITS, Values, divergence
 from exactab.methods.large_sample import ZERO, exact_array, published_array
-from exactab.numeric.convert import Mpf, Number, exact_value, published
+from exactab.numeric.convert import Mpf, Number, exact_value, exactly, published
+from exactab.numeric.precision import binary_precision
 from exactab.numeric.roots import increasing_root
 from exactab.numeric.surds import Surd, rational_root, rational_sum
 
@@ -94,7 +95,7 @@ class Margins:
         gaps = [abs(a * d - ratio * b * c) / max(ratio, 1) for ((a, b), (c, d)), ratio in pairs]
         # A stratum's departure is at least its gap over its total.
         lost = _decimals(4 * self.counts.max() ** 2 / min(filter(None, gaps)))
-        with precision(digits + SPARE_DIGITS + lost):
+        with binary_precision(digits + SPARE_DIGITS + lost):
             cells = self.rounded(ratios)
             unmoved = [not gap for gap in gaps]
             cells[unmoved] = self.counts[unmoved] * gmpy2.mpfr(1)
@@ -168,7 +169,7 @@ def fit_common(counts: NDArray[Any], null: Sequence[Any], digits: int) -> Common
 
     def result(cells: Values, factor: Any, log: Any = None) -> CommonFit:
         if log is None:
-            with precision(digits + SPARE_DIGITS):
+            with binary_precision(digits + SPARE_DIGITS):
                 log = gmpy2.log1p(factor - 1) if 0.5 < factor < 2 else gmpy2.log(factor)
         return CommonFit(
             margins, ratios, cells, null_cells, published(factor), published(log), digits
@@ -181,7 +182,7 @@ def fit_common(counts: NDArray[Any], null: Sequence[Any], digits: int) -> Common
         return result(data, factors.pop())
     if len(data) and not diagonal.any():
         return result(data, gmpy2.mpq(0))
-    with precision(digits + SPARE_DIGITS):
+    with binary_precision(digits + SPARE_DIGITS):
         near = abs(departures(null_cells, data).sum()) < _NEAR
     if near and rational_sum(margins.first_cells(ratios)) == data[:, 0, 0].sum():
         return result(null_cells, gmpy2.mpq(1))
@@ -190,7 +191,7 @@ def fit_common(counts: NDArray[Any], null: Sequence[Any], digits: int) -> Common
     lost, allowed, log_factor = 5 + _decimals(data.max()), 0, 0
     while lost > allowed:
         allowed = 2 * lost
-        with precision(digits + SPARE_DIGITS + allowed):
+        with binary_precision(digits + SPARE_DIGITS + allowed):
             log_factor = margins.solve(ratios, data, log_factor)
             factor = gmpy2.exp(log_factor)
             cells, null_cells = (margins.rounded([f * r for r in ratios]) for f in (factor, 1))

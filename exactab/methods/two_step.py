@@ -23,9 +23,9 @@ from exactab.methods.two_step_levels import Levels, step_levels
 from exactab.methods.two_step_null import Null, read_null
 from exactab.methods.zelen import zelen_test
 from exactab.numeric.convert import Number, at_most, exact_value
+from exactab.numeric.interval import probability
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.results.analysis import Analysis
-from exactab.results.interval import probability
 from exactab.results.result import Result
 from exactab.results.text import number_text
 

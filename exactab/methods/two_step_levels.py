@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 from exactab.errors import InputError, one_of
 from exactab.numeric.convert import Mpf, Number, nearest_float, published, to_mpf
+from exactab.numeric.interval import probability
 from exactab.numeric.precision import context
 from exactab.numeric.roots import increasing_root
 from exactab.numeric.surds import rational_root
 from exactab.numeric.tails import chi_square_isf
-from exactab.results.interval import probability
 
 
 class Levels(NamedTuple):

@@ -11,9 +11,9 @@ from exactab.data.table import Table, shape_text
 from exactab.errors import InputError
 from exactab.methods.fit import Values
 from exactab.methods.large_sample import stratum_cell_text
-from exactab.methods.options import positive_ratio, refuse
+from exactab.methods.options import refuse
 from exactab.methods.strata import Strata
-from exactab.numeric.convert import rational
+from exactab.numeric.convert import positive_ratio, rational
 
 
 @dataclass(frozen=True)

@@ -17,13 +17,12 @@ from numpy.typing import NDArray
 
 from exactab.engine.budget import Budget, Meter
 from exactab.methods.contrasts import Contrast
-from exactab.methods.fit import exactly, precision
 from exactab.methods.large_sample import HALF, ZERO
 from exactab.methods.referral import undefined_at_zeros
-from exactab.numeric.convert import Mpf, Number, fraction, published, to_mpf
+from exactab.numeric.convert import Mpf, Number, exactly, fraction, published, to_mpf
 from exactab.numeric.linear import Span, Vector, common_denominator
 from exactab.numeric.log_sums import Logs
-from exactab.numeric.precision import Context, settled
+from exactab.numeric.precision import Context, binary_precision, settled
 from exactab.numeric.quadratic_form import Triangle, components, eliminate
 from exactab.numeric.tails import TAIL_DIGITS
 
@@ -119,7 +118,7 @@ class LogCounts:
         covariances = [self.covariance(vectors) for vectors in forms]
 
         def both(digits: int) -> list[Any]:
-            with precision(digits):
+            with binary_precision(digits):
                 return [
                     gmpy2.fsum(
                         components(

@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 from exactab.data.table import Axis, TableLike
 from exactab.engine.budget import Budget
 from exactab.errors import one_of
-from exactab.methods.fit import exactly, fit, no_interaction_margins
+from exactab.methods.fit import fit, no_interaction_margins
 from exactab.methods.independent_parts import referred_by_parts
 from exactab.methods.large_sample import ZERO, small_count_notes, stratum_zero_notes
 from exactab.methods.large_sample_intervals import log_of
 from exactab.methods.noncentral_strata import NoncentralStratum
-from exactab.methods.options import positive_ratio
 from exactab.methods.orderings import TIE_DIGITS
 from exactab.methods.referral import (
     Plan,
@@ -31,7 +30,7 @@ from exactab.methods.referral import (
 from exactab.methods.strata import Strata, informative, stratify
 from exactab.methods.stratum_ratios import LogRatios, StratumEstimates
 from exactab.methods.wald import LogCounts, WaldOrdering
-from exactab.numeric.convert import published
+from exactab.numeric.convert import exactly, positive_ratio, published
 from exactab.numeric.linear import Vector
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.numeric.tails import TAIL_DIGITS

@@ -132,6 +132,12 @@ def exact_value(value: Any) -> Fraction:
     return fraction(*libmp.to_rational(value._mpf_))
 
 
+def exactly(value: Number) -> Any:
+    """An int, `Fraction` or finite `mpf` as a gmpy2 rational, unrounded."""
+    ratio = exact_value(value) if hasattr(value, "_mpf_") else value
+    return gmpy2.mpq(ratio.numerator, ratio.denominator)
+
+
 def at_most(value: Number, bound: Fraction) -> bool:
     """Whether a number is at most a rational, exactly, however vast the number's exponent."""
     if isinstance(value, numbers.Rational):

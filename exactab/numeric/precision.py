@@ -62,4 +62,4 @@ def settled(compute: Callable[[Context], Mpf], digits: int) -> Mpf:
 
 def binary_precision(digits: int) -> Any:
     """A gmpy2 context of our own, to use in `with`: its reals are much quicker than mpmath's."""
-    return gmpy2.context(precision=int(digits * 3.33) + 8)
+    return gmpy2.context(precision=int(digits * 3.33) + 17)

@@ -4,8 +4,7 @@ from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 from exactab.numeric.convert import Number
-from exactab.numeric.interval import Interval as Interval
-from exactab.numeric.interval import probability as probability
+from exactab.numeric.interval import Interval
 
 
 class Estimate(NamedTuple):

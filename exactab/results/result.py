@@ -23,9 +23,9 @@ from exactab.numeric.convert import (
     published,
     to_mpf,
 )
-from exactab.numeric.precision import DEFAULT_DIGITS as DEFAULT_DIGITS
-from exactab.numeric.precision import context
-from exactab.results.interval import Estimate, Estimator, Interval, probability
+from exactab.numeric.interval import Interval, probability
+from exactab.numeric.precision import DEFAULT_DIGITS, context
+from exactab.results.interval import Estimate, Estimator
 from exactab.results.text import aligned, exact_text, html_table, number_text, printable
 
 _LONGEST_JSON_INTEGER = 2**63

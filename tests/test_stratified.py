@@ -95,6 +95,32 @@ def test_no_information_at_all(test, method):
     assert (result.pvalue, result.estimate) == (1, None)
 
 
+def test_scores_by_level():
+    table = xt.Table([[5, 4, 1], [1, 3, 6]], {"y": "ny", "dose": ["low", "mid", "high"]})
+    assert xt.trend_test(table, {"high": 10, "low": 0, "mid": 1}) == xt.trend_test(
+        table, [0, 1, 10]
+    )
+    for scores in ({10, 1, 8}, 3, {"low": 0}, "012"):
+        with pytest.raises(xt.InputError, match="needs 3 numbers"):
+            xt.trend_test(table, scores)
+
+
+@pytest.mark.parametrize("arithmetic", ["exact", "float"])
+@pytest.mark.parametrize("rule", ["probability", "blaker", "score"])
+@pytest.mark.parametrize(
+    "table", [[[1, 3, 0], [1, 0, 4]], [[3, 1, 0], [0, 2, 4]], [[5, 4, 1], [1, 3, 6]]]
+)
+def test_limits_settle_as_two_scores_draw_together(table, rule, arithmetic):
+    """Each limit tends to a constant, or grows as one over the gap."""
+
+    def limits(gap):
+        result = xt.trend_test(table, [0, gap, 1], two_sided=rule, arithmetic=arithmetic)
+        return [x * gap if abs(x) > 1000 else x for x in result.confidence_interval(log=True)]
+
+    for gap in (1e-9, 1e-17, 1e-40):
+        assert limits(gap) == pytest.approx(limits(1e-6), rel=1e-4, nan_ok=True)
+
+
 def test_wrong_shapes_are_named():
     with pytest.raises(xt.InputError, match=r"Got a 2x2x5 table.*needs 2x2.*strata=-1"):
         xt.common_odds_ratio(np.ones((2, 2, 5)))
@@ -115,6 +141,13 @@ def test_monte_carlo_is_near_the_exact_value_and_repeats(rule, midp):
         < 4 * sampled.standard_error
     )
     assert xt.trend_test(tables, **options, rng=sampled.seed) == sampled
+
+
+@pytest.mark.parametrize("test", [xt.fisher_exact, xt.common_odds_ratio, xt.trend_test])
+def test_monte_carlo_draws_are_independent_in_the_billions(test):
+    table = [[10**9, 10**9], [10**9, 10**9 + 10**5]]
+    sampled = test(table, method="monte-carlo", samples=5000, rng=1)
+    assert abs(sampled.pvalue - test(table).pvalue) < 4 * sampled.standard_error < 0.02
 
 
 def test_a_monte_carlo_p_is_never_zero():

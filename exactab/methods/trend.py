@@ -1,17 +1,15 @@
 """The exact Cochran-Armitage test for trend."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Set
 from typing import Any
 
-import numpy as np
-
-from exactab.data.table import Axis, TableLike
+from exactab.data.table import Axis, TableLike, level_index
 from exactab.engine.budget import Budget
 from exactab.engine.inference.rules import Rule
 from exactab.errors import InputError
 from exactab.methods.model import Question
 from exactab.methods.one_statistic import Label, Options, Statistic
-from exactab.methods.strata import informative, listing, stratify
+from exactab.methods.strata import Strata, informative, listing, stratify
 from exactab.methods.stratified import stratified_test
 from exactab.numeric.convert import rational_rows, simplest
 from exactab.numeric.precision import DEFAULT_DIGITS
@@ -38,7 +36,8 @@ def trend_test(
     """Test for a trend in the second row's share across the scored columns of 2 x c tables.
 
     The statistic is the second row's total score, given every margin: Zelen (1972), (2.7), with
-    the score as covariate. Scores are any rationals, by default 0, 1, 2, …. The odds ratio is
+    the score as covariate. Scores are any rationals, by default 0, 1, 2, …, in a
+    list or by level. The odds ratio is
     per unit of score, and "greater" means a rising share. The asymptotic test uses the exact
     mean and variance.
 
@@ -48,11 +47,7 @@ def trend_test(
     rule = Rule(alternative, two_sided, midp)
     options = Options(rule, odds_ratio, method, arithmetic, digits, budget, samples, rng)
     layers = informative(stratify(table, strata, rows=2))
-    count = len(layers.columns)
-    given = range(count) if scores is None else scores
-    if np.ndim(given := np.array(list(given), dtype=object)) != 1 or len(given) != count:
-        raise InputError(f"scores needs {count} numbers, one for each column; got {scores!r}.")
-    values = [simplest(score) for (score,) in rational_rows(given, "scores")]
+    values = _column_scores(scores, layers)
     row, column = layers.names[-2:]
     scored = [
         f"{level}: {number_text(x, 6)}" for level, x in zip(layers.columns, values, strict=True)
@@ -65,3 +60,24 @@ def trend_test(
         "trend_test", "Test for trend", direction=direction, notes=layers.notes, table=layers.table
     )
     return stratified_test(label, Statistic.of(Question.of_strata(layers, values)), options)
+
+
+def _column_scores(scores: Any, layers: Strata) -> list[Any]:
+    count = len(layers.columns)
+    if scores is None:
+        return list(range(count))
+    if isinstance(scores, Mapping):
+        axis = layers.names[-1]
+        scored = {level_index(layers.table, axis, level): x for level, x in scores.items()}
+        scores = [scored[column] for column in sorted(scored)]
+    ordered = isinstance(scores, Iterable) and not isinstance(scores, str | Set)
+    rows = (
+        rational_rows(list(scores) if isinstance(scores, Iterator) else scores, "scores")
+        if ordered
+        else ()
+    )
+    if len(rows) != count or len(rows[0]) != 1:
+        raise InputError(
+            f"scores needs {count} numbers, one for each column in order; got {scores!r}."
+        )
+    return [simplest(score) for (score,) in rows]

@@ -123,6 +123,7 @@ def hypergeometric(
         return np.asarray(generator.hypergeometric(good, bad, drawn))
     # Give each item a uniform mark and take the lowest. A threshold splits the urn binomially, and
     # leaves the draw open on one side only.
+    good, bad, drawn = np.broadcast_arrays(good, bad, drawn)
     taken = np.zeros_like(drawn)
     while (large := np.maximum(good, bad) >= _NUMPY_URN).any():
         low_good, low_bad = (generator.binomial(np.where(large, n, 0), 0.5) for n in (good, bad))

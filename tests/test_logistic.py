@@ -146,6 +146,20 @@ def test_categorical_terms_and_interactions_equal_their_dummies():
     assert "y=no" in coded.test("g:C(x)").direction
 
 
+def test_columns_may_share_their_names_with_formula_functions():
+    frame = dict(zip(["center", "Treatment", "C", "n"], DRUG.values(), strict=True))
+    model = xt.Logistic.from_formula("C ~ center + Treatment", frame, trials="n")
+    assert model.test("Treatment").precise.pvalue == drug().test("treatment").precise.pvalue
+    centred = xt.Logistic.from_formula("recovered ~ center(sex) + treatment", DRUG, trials="n")
+    assert centred.test(0).precise.pvalue == drug().test("sex").precise.pvalue
+
+
+def test_an_ordered_categorical_compares_in_its_own_order():
+    grades = pd.Categorical(["lo", "mid", "hi", "lo", "hi"], ["lo", "mid", "hi"], ordered=True)
+    model = xt.Logistic.from_formula('I(c > "lo") ~ x', {"c": grades, "x": [1, 2, 4, 8, 16]})
+    assert model.test("x").statistic == 22
+
+
 def test_missing_rows_are_counted():
     frame = pd.concat([pd.DataFrame(DRUG), pd.DataFrame({"sex": [1], "n": [3], "recovered": [1]})])
     result = drug(frame).test("sex")

@@ -100,11 +100,14 @@ class _Data:
         if not complete.any():
             raise InputError("No row has a value in every column that the model uses.")
         self.notes = _missing_notes(missing, int((~complete).sum()))
+        self._ordered: set[str] = set()
         self.values: dict[str, Any] = {}
         self.categories: dict[str, list[Hashable]] = {}
         for name, column in read.items():
             codes, levels = column.codes[complete], np.fromiter(column.levels, dtype=object)
             declared = str(series[name].dtype).lower().startswith(("categor", "enum"))
+            if declared and _is_ordered(series[name]):
+                self._ordered.add(name)
             if declared or not all(isinstance(level, _NUMBER) for level in levels):
                 self.categories[name] = list(levels[np.unique(codes)])
             elif all(isinstance(level, bool) for level in levels):
@@ -124,6 +127,7 @@ class _Data:
         if expression in self.values:
             return self.values[expression].astype(object)
         names = {"np": np, "I": _same, "center": _centered, "__exactly__": Fraction} | self.values
+        names |= {name: self._categorical(name) for name in self._ordered}
         try:
             tree = ast.parse(sanitize_variable_names(expression, names, {}), mode="eval")
             code = compile(
@@ -149,13 +153,23 @@ class _Data:
 
         def plain(name: str, values: Any) -> Any:
             if name in self.categories:
-                return pd.Categorical(values, self.categories[name])
+                return self._categorical(name)
             if values.dtype == bool:
                 return values
             whole = all(value.denominator == 1 and abs(value) < 2**31 for value in set(values))
             return values.astype(int if whole else float)
 
         return pd.DataFrame({name: plain(name, values) for name, values in self.values.items()})
+
+    def _categorical(self, name: str) -> Any:
+        import pandas as pd
+
+        return pd.Categorical(self.values[name], self.categories[name], name in self._ordered)
+
+
+def _is_ordered(series: Any) -> bool:
+    """Whether comparisons follow a categorical's own order; a polars Enum's always do."""
+    return bool(getattr(series.dtype, "ordered", str(series.dtype).startswith("Enum")))
 
 
 class _ExactLiterals(ast.NodeTransformer):

@@ -82,6 +82,17 @@ def test_estimates_do_not_depend_on_an_extreme_null(table, null):
     check(lambda **o: xt.fisher_exact(table, **o), True, odds_ratio=null)
 
 
+def test_parts_with_scattered_scores_are_multiplied_in_integers():
+    design = [[2 * 10**9, 0], [10**9 + 1, 0], [1, 0], [0, 1], [1, 1], [2 * 10**9, 1]]
+    model = xt.Logistic([2, 3, 5, 1, 4, 6], design, [8] * 6)
+    check(lambda **o: model.test(0, **o))
+
+
+def test_a_narrow_interval_prints_with_enough_digits():
+    result = xt.fisher_exact([[10**7, 10**7], [10**7, 10**7 + 10**4]], two_sided="central")
+    assert "0.99976 to 1.0022" in str(result)
+
+
 def test_a_network_whose_weights_outrange_doubles():
     table = [[10**17, 10**4, 300, 40], [1, 4, 12, 32]]
     result = check(lambda **o: xt.trend_test(table, **o), True, two_sided="central")

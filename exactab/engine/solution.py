@@ -161,15 +161,23 @@ def solve(parts: Parts, hypothesis: Hypothesis, arithmetic: str, meter: Meter) -
     window = sources.windowed(prepared)
     if arithmetic == "auto" and _exact_is_quick(prepared, hypothesis, window):
         return _exactly(prepared, hypothesis)
-    source = window or sources.whole(prepared)
-    solution = _in_floats(source, hypothesis, is_symmetric(parts), meter)
-    if solution.error_bound <= PROMISED_ERROR:
-        return solution
-    # A near-tie is left, and only integers can settle it.
-    meter.work_limit = min(meter.work_limit, meter.work + 4 * _BEARABLE)
+    solution = None
+    try:
+        source = window or sources.whole(prepared)
+        solution = _in_floats(source, hypothesis, is_symmetric(parts), meter)
+        if solution.error_bound <= PROMISED_ERROR:
+            return solution
+        # A near-tie is left, and only integers can settle it.
+        meter.work_limit = min(meter.work_limit, meter.work + 4 * _BEARABLE)
+    except TooLargeError:
+        # Floats are convolved densely, so a few widely scattered scores are easier in integers.
+        if window or len(parts.lines) + len(parts.blocks) < 2:
+            raise
     try:
         exact = _exactly(prepared, hypothesis)
     except TooLargeError:
+        if solution is None:
+            raise
         return solution
     if arithmetic == "auto":
         return exact

@@ -9,7 +9,14 @@ from typing import Any
 
 from exactab.data.table import Table
 from exactab.errors import unknown_name
-from exactab.results.result import Result, all_notes, interval_text, method_text, strict_json
+from exactab.results.result import (
+    Result,
+    all_notes,
+    estimate_text,
+    interval_text,
+    method_text,
+    strict_json,
+)
 from exactab.results.text import aligned, html_table, number_text, printable
 
 SCHEMA = 1
@@ -79,7 +86,7 @@ def result_rows(analysis: Analysis) -> list[list[str]]:
         "df": ["" if result.df is None else str(result.df) for result in analysis],
         "p-value": [number_text(result.precise.pvalue) for result in analysis],
         "method": [method_text(result) for result in analysis],
-        "odds ratio": [_estimate_text(result) for result in analysis],
+        "odds ratio": [_estimate_text(result, level) for result in analysis],
         f"{number_text(100 * level, 6)}% interval": [interval_text(r, level) for r in analysis],
         "approximations": [_approximations_text(result) for result in analysis],
     }
@@ -87,9 +94,9 @@ def result_rows(analysis: Analysis) -> list[list[str]]:
     return [list(row) for row in zip(*kept, strict=True)]
 
 
-def _estimate_text(result: Result) -> str:
+def _estimate_text(result: Result, level: Fraction) -> str:
     mark = " (median unbiased)" if result.estimate_label == "median unbiased" else ""
-    return number_text(result.precise.estimate) + mark
+    return estimate_text(result, level) + mark
 
 
 def _approximations_text(result: Result) -> str:

@@ -26,7 +26,14 @@ from exactab.numeric.convert import (
 from exactab.numeric.interval import Interval, probability
 from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.results.interval import Estimate, Estimator
-from exactab.results.text import aligned, exact_text, html_table, number_text, printable
+from exactab.results.text import (
+    aligned,
+    exact_text,
+    html_table,
+    number_text,
+    printable,
+    telling_digits,
+)
 
 _LONGEST_JSON_INTEGER = 2**63
 
@@ -272,7 +279,16 @@ def interval_text(result: Result, confidence_level: Any = 0.95) -> str:
     """The confidence interval as "low to high", or nothing where there is none."""
     if result.precise.estimator is None:
         return ""
-    return " to ".join(map(number_text, result.precise.confidence_interval(confidence_level)))
+    limits = result.precise.confidence_interval(confidence_level)
+    return " to ".join(number_text(limit, telling_digits(*limits)) for limit in limits)
+
+
+def estimate_text(result: Result, confidence_level: Any = 0.95) -> str:
+    """The estimate, to as many digits as its interval is shown."""
+    if result.precise.estimate is None:
+        return ""
+    limits = result.precise.confidence_interval(confidence_level)
+    return number_text(result.precise.estimate, telling_digits(*limits))
 
 
 def all_notes(result: Result, confidence_level: Any = 0.95) -> tuple[str, ...]:
@@ -309,7 +325,7 @@ def _description(result: Result) -> tuple[list[tuple[str, str]], list[str]]:
         ("p-value", shown(precise.pvalue)),
         ("method", method_text(result)),
         ("options", conventions),
-        ("odds ratio", number_text(precise.estimate) + label),
+        ("odds ratio", estimate_text(result) + label),
         ("95% interval", interval_text(result)),
         *(
             (each.title, f"p = {number_text(each.precise.pvalue)}")

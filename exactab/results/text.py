@@ -1,12 +1,13 @@
 """Plain-text and notebook layout for results. Users' labels stay text in both."""
 
 import html
+import math
 import unicodedata
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
-from exactab.numeric.convert import decimal_text, fraction_text
+from exactab.numeric.convert import decimal_text, fraction_text, nearest_float
 
 SHOWN_DIGITS = 4
 _SHORT_FRACTION = 10**12
@@ -23,6 +24,14 @@ def printable(text: object) -> str:
 def number_text(value: Any, digits: int = SHOWN_DIGITS) -> str:
     """A number to a few digits at any magnitude; nothing for None."""
     return "" if value is None else decimal_text(value, digits)
+
+
+def telling_digits(low: Any, high: Any) -> int:
+    """Enough digits to show the first two in which a narrow interval's limits differ."""
+    low, high = nearest_float(low), nearest_float(high)
+    if not 0 < low < high < math.inf:
+        return SHOWN_DIGITS
+    return max(SHOWN_DIGITS, 2 + math.ceil(math.log10(high / (high - low))))
 
 
 def exact_text(value: Any, digits: int = SHOWN_DIGITS) -> str:

@@ -8,17 +8,18 @@ proved accepted, proved rejected, or monotone with one crossing. No hole or isla
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import TypeAlias
 
 import numpy as np
 
-from exactab.engine.inference.family import Family, Point, Real, difference
+from exactab.engine.inference.family import Family, Point, Real, Side, difference
 from exactab.engine.inference.rules import Array, Halves, Rule, contest, contest_scale, tie_equation
 
 Piece: TypeAlias = tuple[Real, Real]
 Ends: TypeAlias = tuple[Point, Point]
+Claim: TypeAlias = Callable[[Ends, Ends, Real], tuple[Real, Real]]
 
 _DOUBT = 1e-9
 """Doubles decide only what clears this margin, times the size of the logs involved."""
@@ -54,7 +55,10 @@ class _Search:
     def __init__(self, family: Family, rule: Rule, alpha: Fraction) -> None:
         self.family, self.rule, self.alpha = family, rule, alpha
         self.ties: dict[int, Real] = {}
-        self.nudge = 1000 * family.tolerance
+
+    def nudge(self, beta: Real) -> Real:
+        """The distance within which two roots near β count as one."""
+        return 100 * self.family.tolerance * (1 + abs(beta))
 
     def tie(self, other: int) -> Real:
         """The β at which an outcome enters or leaves the tail."""
@@ -84,8 +88,8 @@ class _Search:
         before, after = ours <= theirs, ours <= theirs
         for other in np.flatnonzero(np.abs(ours - theirs) <= doubt).tolist():
             if other != observed:
-                before[other] = (beta - self.nudge <= self.tie(other)) == (other > observed)
-                after[other] = (beta + self.nudge <= self.tie(other)) == (other > observed)
+                before[other] = (beta - self.nudge(beta) <= self.tie(other)) == (other > observed)
+                after[other] = (beta + self.nudge(beta) <= self.tie(other)) == (other > observed)
         before[observed] = after[observed] = True
         return before, after
 
@@ -108,7 +112,7 @@ class _Search:
                 if inside.all():
                     ends = beta, direction * math.inf
                     return beta, [(min(ends), max(ends))]
-            elif not np.any(inside & (halves == 0)) and self.bound(equation, beta, beta) < 0:
+            elif not np.any(inside & (halves == 0)) and self.rejected(equation, beta, beta):
                 return beta, []
             reach *= 2
 
@@ -116,19 +120,19 @@ class _Search:
         """What is accepted from a to b, upward or downward, given the tails just inside them."""
         most, least = (self.equation(each) for each in (at_a | at_b, at_a & at_b))
         changing = np.flatnonzero(at_a != at_b)
-        if b - a <= self.nudge:
+        if b - a <= self.nudge(a):
             yield from [(a, b)] * (b > a and self.sign(most, (a + b) / 2) > 0)
-        elif self.bound(most, a, b) < 0:
+        elif self.rejected(most, a, b):
             return
-        elif self.bound(-least, a, b) < 0:
+        elif self.rejected(-least, a, b):
             yield a, b
         elif not len(changing) and (slope := self.monotone(most, a, b)):
             yield from self.crossing(most, a, b, slope)
         else:
-            if len(changing) == 1 or (len(changing) and b - a < _NARROW / len(at_a)):
+            if len(changing) == 1 or (len(changing) and b - a < _NARROW * (1 + abs(a)) / len(at_a)):
                 cut = min(max(self.tie(int(changing[len(changing) // 2])), a), b)
             else:
-                cut = (a + b) / 2
+                cut = _middle(a, b)
             before, after = self.tails(cut)
             lower = self.between(a, cut, at_a, before, way)
             upper = self.between(cut, b, after, at_b, way)
@@ -142,43 +146,25 @@ class _Search:
         if alone and self.sign(self.equation(both), beta) > 0:
             yield beta, beta
 
-    def sides(self, equation: Array, a: Real, b: Real) -> tuple[Ends, Ends, Real]:
-        """Each side's value and slope at both ends, and a margin for their rounding."""
-        family = self.family
-        precise = 0 < b - a < _NARROW
-        positive, negative = (
-            (family.precisely(side, a), family.precisely(side, b))
-            if precise
-            else (side(a), side(b))
-            for side in family.rough_sides(equation)
-        )
-        size = 1 + abs(positive[0][0]) + abs(a * positive[0][1]) + abs(b * positive[1][1])
-        return positive, negative, size * (family.tolerance if precise else _DOUBT)
+    def proved(self, claim: Claim, equation: Array, a: Real, b: Real) -> int:
+        """The sign of a claim about an equation's sides at a and b; 0 if rounding hides it."""
+        family, sides = self.family, self.family.rough_sides(equation)
+        for evaluate, noise in (Side.__call__, _DOUBT), (family.precisely, family.noise):
+            positive, negative = ((evaluate(side, a), evaluate(side, b)) for side in sides)
+            value, size = claim(positive, negative, b - a)
+            if abs(value) > noise * size * (1 + max(abs(positive[0][0]), abs(positive[1][0]))):
+                return 1 if value > 0 else -1
+        return 0
 
-    def bound(self, equation: Array, a: Real, b: Real) -> Real:
-        """An upper bound from a to b on the log of the positive side over the negative one.
-
-        The first lies under its chord, and the second over its tangents at the ends.
-        """
+    def rejected(self, equation: Array, a: Real, b: Real) -> bool:
+        """Whether an equation is surely negative from a to b."""
         if not np.any(equation > 0) or not np.any(equation < 0):
-            return 1 if np.any(equation > 0) else -1
-        ((up_a, _), (up_b, _)), ((down_a, slope_a), (down_b, slope_b)), margin = self.sides(
-            equation, a, b
-        )
-        highest = max(up_a - down_a, up_b - down_b)
-        if slope_b > slope_a:
-            width = b - a
-            meet = min(max((down_a - down_b + slope_b * width) / (slope_b - slope_a), 0), width)
-            under = min(down_a + slope_a * meet, down_b - slope_b * (width - meet))
-            highest = max(highest, up_a + (up_b - up_a) * meet / width - under)
-        return highest + margin
+            return not np.any(equation > 0)
+        return self.proved(_highest, equation, a, b) < 0
 
     def monotone(self, equation: Array, a: Real, b: Real) -> int:
         """1 or -1 if the ratio of the two sides surely rises or falls from a to b, else 0."""
-        positive, negative, margin = self.sides(equation, a, b)
-        if positive[0][1] > negative[1][1] + margin:
-            return 1
-        return -1 if negative[0][1] > positive[1][1] + margin else 0
+        return next((s for s in (1, -1) if self.proved(_least_slope, s * equation, a, b) > 0), 0)
 
     def sign(self, equation: Array, beta: Real) -> int:
         """The sign of the p-value less alpha; 0 where they agree to the working precision."""
@@ -186,11 +172,8 @@ class _Search:
             return 1 if np.any(equation > 0) else -1
         sides = self.family.rough_sides(equation)
         value, slope = difference(*(self.family.precisely(side, beta) for side in sides))
-        return (
-            0
-            if abs(value) <= 10 * self.family.tolerance * (1 + abs(slope))
-            else (1 if value > 0 else -1)
-        )
+        error = 10 * self.family.tolerance * (1 + abs(beta)) * abs(slope) + 10 * self.family.noise
+        return 0 if abs(value) <= error else 1 if value > 0 else -1
 
     def crossing(self, equation: Array, a: Real, b: Real, slope: int) -> list[Piece]:
         signs = self.sign(equation, a), self.sign(equation, b)
@@ -200,3 +183,29 @@ class _Search:
             return [(a, b)]
         root = self.family.polished(slope * equation, (a + b) / 2, a, b)
         return [(root, b) if slope > 0 else (a, root)]
+
+
+def _highest(positive: Ends, negative: Ends, width: Real) -> tuple[Real, Real]:
+    """An upper bound on the log of the positive side over the negative, and the scale of its error.
+
+    The first lies under its chord, and the second over its tangents at the ends.
+    """
+    ((up_a, _), (up_b, _)), ((down_a, slope_a), (down_b, slope_b)) = positive, negative
+    highest = max(up_a - down_a, up_b - down_b)
+    if slope_b > slope_a and width:
+        meet = min(max((down_a - down_b + slope_b * width) / (slope_b - slope_a), 0), width)
+        under = min(down_a + slope_a * meet, down_b - slope_b * (width - meet))
+        highest = max(highest, up_a + (up_b - up_a) * meet / width - under)
+    return highest, 1 + width * max(abs(slope_a), abs(slope_b))
+
+
+def _least_slope(positive: Ends, negative: Ends, width: Real) -> tuple[Real, Real]:
+    """A lower bound on the slope of that log, and the scale of its error."""
+    return positive[0][1] - negative[1][1], abs(positive[0][1]) + abs(negative[1][1])
+
+
+def _middle(a: Real, b: Real) -> Real:
+    """Halfway, in orders of magnitude where the ends differ by several."""
+    if b - a < 4 * (1 + min(abs(a), abs(b))):
+        return (a + b) / 2
+    return a * 0 + math.sinh((math.asinh(a) + math.asinh(b)) / 2)

@@ -14,6 +14,7 @@ import numpy as np
 
 from exactab.engine.inference.lattice import Lattice
 from exactab.engine.inference.rules import Array
+from exactab.errors import ExactabError, InputError
 from exactab.numeric.convert import Number, published
 from exactab.numeric.precision import binary_precision
 from exactab.numeric.roots import increasing_root
@@ -27,6 +28,7 @@ _SPARE_DIGITS = 14
 _SAFE = 1e-100
 """Beside a sum above this, nothing that underflowed matters, whatever its coefficient."""
 _KEPT = 3
+_WIDEST = 10**100
 
 
 class Family:
@@ -40,10 +42,17 @@ class Family:
         self, distances: Array, logs: Array, observed: int, step: Fraction, base: float = 0.0
     ) -> None:
         self.distances, self.observed, self.step, self.base = distances, observed, step, base
+        if distances[-1] - distances[0] > _WIDEST:
+            raise InputError(
+                "The statistic's values span over 100 orders of magnitude; round them."
+            )
         self.gap = max(1, int(distances[-1] - distances[0]) // max(1, len(distances) - 1))
         self.places = np.asarray(distances / self.gap, dtype=float)
         self.logs = logs - logs[observed]
         self.tolerance: Real = 1e-13
+        """How closely roots are found."""
+        self.noise: Real = 1e-14
+        """The relative rounding error of `precisely`."""
         self._recent: dict[float, tuple[float, Array]] = {}
 
     def precision(self) -> AbstractContextManager[Any]:
@@ -81,7 +90,11 @@ class Family:
     def root(self, equation: Array) -> Real:
         """The root of an equation whose positive terms all lie above its negative ones."""
         sides = self.rough_sides(equation)
-        rough = increasing_root(lambda beta: difference(*(s(beta) for s in sides)), 0.0, 1e-13)
+        try:
+            rough = increasing_root(lambda b: difference(*(s(b) for s in sides)), 0.0, 1e-13)
+        except ExactabError:
+            # Doubles cannot tell apart the outcomes that decide this root.
+            rough = 0.0
         return self.polished(equation, rough)
 
     def polished(self, equation: Array, start: Real, low: Real = None, high: Real = None) -> Real:
@@ -104,6 +117,8 @@ class Side:
     def __call__(self, beta: Real) -> Point:
         # Sides share the masses at β, unless this one's terms are too far below their peak.
         places = self.family.places
+        if not abs(beta) < _WIDEST**2:
+            raise ExactabError("A root was not found. Please report this table as a fault.")
         top, masses = self.family.masses(float(beta))
         terms = self.factors * masses
         if not _SAFE < (total := terms.sum()) < 1 / _SAFE:
@@ -131,7 +146,7 @@ class ExactFamily(Family):
         self.aim = digits + extra + _SPARE_DIGITS + _length(math.ceil(1 / scale))
         self.working = self.aim + _SPARE_DIGITS + 2 * _length(lattice.offsets[-1])
         with self.precision():
-            self.tolerance = gmpy2.exp10(-self.aim)
+            self.tolerance, self.noise = gmpy2.exp10(-self.aim), gmpy2.exp10(8 - self.working)
         self._terms: dict[int, Point] = {}
 
     def precision(self) -> AbstractContextManager[Any]:

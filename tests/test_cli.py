@@ -203,3 +203,36 @@ def test_help_loads_no_statistics():
     done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=True)
     assert "analyze" in done.stdout
     assert not re.search(r"\| +(numpy|gmpy2|mpmath|pandas|sympy|matplotlib)$", done.stderr, re.M)
+
+
+def test_an_outcome_that_was_not_named_is_noted_with_its_flag(run):
+    Path("a.csv").write_text("cured,arm,site,count\nno,a,x,3\nyes,b,y,4\nyes,a,z,5\nno,b,x,2\n")
+    said = " ".join(run("analyze a.csv")[1].split())
+    assert "Took 'arm' as the outcome, by its position; --response names another." in said
+    assert "as the outcome" not in run("analyze a.csv --response cured")[1]
+    assert "as the outcome" not in run('analyze --table "3 1; 1 3"')[1]
+    Path("b.csv").write_text("a,b,c,count\np,p,p,3\nq,q,q,4\nr,r,r,5\n")
+    assert "No variable was taken as the outcome" in run("analyze b.csv")[1]
+
+
+def test_columns_with_no_part_are_not_read_once_every_part_is_named(run):
+    rows = [f"{i},{'ab'[i % 2]},{i // 6},{'' if i < 3 else 'x'},{i % 3 // 2}" for i in range(12)]
+    Path("a.csv").write_text("\n".join(["id,arm,site,remark,cured", *rows]))
+    line = "a.csv --response cured --exposure arm --strata site --format json"
+    for command in "analyze", "test zelen":
+        table = json.loads(run(f"{command} {line}")[1])["table"]
+        assert table["counts"] == [[[2, 1], [2, 1]], [[2, 1], [2, 1]]]
+
+
+def test_a_cross_tabs_column_is_not_taken_as_the_response(run):
+    Path("a.csv").write_text("arm,cured,ill\ndrug,7,5\nplacebo,2,9\n")
+    status, _, err = run("analyze a.csv --response cured")
+    assert status == 2
+    assert "--event cured" in err
+    assert "=cured for arm=placebo" in run("analyze a.csv --event cured")[1]
+
+
+def test_a_trend_runs_down_a_file_with_a_row_for_each_dose(results):
+    Path("a.csv").write_text("dose,dead,total\n0,1,10\n1,3,10\n2,6,10\n")
+    (result,) = results("test trend a.csv --events dead --trials total")
+    assert result["pvalue"] == xt.trend_test([[9, 7, 4], [1, 3, 6]]).pvalue

@@ -9,7 +9,7 @@ from exactab.analysis.multiway import associations, effects, within_strata
 from exactab.analysis.roles import Roles, named_axis, occupied, roles_of, stacked, with_event
 from exactab.analysis.stratified import stratified
 from exactab.analysis.two_way import one_way, two_way
-from exactab.data.table import Axis, Table, TableLike, as_table, shape_text
+from exactab.data.table import Axis, Table, TableLike, as_table, default_names, shape_text
 from exactab.engine.budget import Budget, Meter
 from exactab.errors import InputError, TooLargeError
 from exactab.methods.factorial import Factorial
@@ -97,7 +97,19 @@ def analyze(
             f"A {shape_text(arranged.shape)} table is past the {MOST_CELLS:,} cells that one "
             "analysis takes. Choose fewer with variables=, or run one named test."
         )
-    return findings.analysis(recipe(arranged, findings), given, arranged.notes)
+    guesses = [] if roles.response is not None else _outcome_notes(arranged, recipe)
+    return findings.analysis(recipe(arranged, findings), given, [*arranged.notes, *guesses])
+
+
+def _outcome_notes(table: Table, recipe: Recipe) -> list[str]:
+    """What was made of a table whose response was not named."""
+    if recipe is associations:
+        return ["No variable was taken as the outcome; name one with response= to see its effects."]
+    if recipe is one_way or table.names == default_names(2):
+        return []
+    if recipe is two_way and table.shape != (2, 2):
+        return []
+    return [f"Took {table.names[-1]!r} as the outcome, by its position; response= names another."]
 
 
 def _planned(table: Table, roles: Roles) -> tuple[Table, Recipe | None]:

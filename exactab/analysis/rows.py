@@ -14,7 +14,7 @@ import numpy as np
 from exactab.analysis.named import TESTS, full_name, named_test
 from exactab.engine.inference.rules import Rule
 from exactab.errors import InputError, one_of, unknown_name
-from exactab.methods.options import METHODS
+from exactab.methods.options import METHODS, checked_method, chosen_seed
 from exactab.numeric.convert import Number, nearest_float
 from exactab.numeric.interval import probability
 from exactab.results.result import Precise, Result, strict_json
@@ -57,7 +57,9 @@ class Job:
         if confidence_level is not None:
             confidence_level = probability(confidence_level, "confidence_level")
         rng = given.pop("rng", None)
-        return cls(function, name, given, None if rng is None else _seed(rng), confidence_level)
+        checked_method("auto", None, rng)
+        seed = None if rng is None else chosen_seed(rng)
+        return cls(function, name, given, seed, confidence_level)
 
     def run(self, table: Any, position: int) -> Result:
         """Test one table. Its random stream depends on its position, never on who runs it."""
@@ -93,14 +95,6 @@ def check_options(test: str, options: Mapping[str, Any]) -> None:
     rule = {name: options.get(name) for name in ("alternative", "two_sided", "midp")}
     Rule(**{name: value for name, value in rule.items() if value is not None})
     one_of("method", options.get("method") or "exact", METHODS)
-
-
-def _seed(rng: object) -> int:
-    if isinstance(rng, np.random.Generator):
-        return int(rng.integers(2**53))
-    if isinstance(rng, bool) or not isinstance(rng, int | np.integer) or rng < 0:
-        raise InputError(f"rng must be a whole number, 0 or more, or a Generator; got {rng!r}.")
-    return int(rng)
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,6 +9,7 @@ import typer
 import exactab
 from exactab.cli.batches import Batch, write_batch
 from exactab.cli.effort import Effort, progress
+from exactab.cli.failures import with_flags
 from exactab.cli.groups import names, stated
 from exactab.cli.inputs import File, Input
 from exactab.cli.outputs import Output
@@ -62,12 +63,14 @@ def analyze(
         write_batch(_batch(None, file, data, parts, options, batch, None, form), out)
         return
     with progress():
-        table = data.read(file, parts.columns)
+        table = data.read(file, parts.columns, enough=parts.complete)
         response = _example(data.example).response if data.example else None
         if parts.response is None and response in table.names and response not in parts.columns:
             parts = replace(parts, response=response)
         options = stated(split=names(split), alpha=alpha, rng=seed) | effort.arguments()
-        text = exactab.report(exactab.analyze(table, **parts.arguments(), **options), format=form)
+        analysis = exactab.analyze(table, **parts.arguments(), **options)
+        analysis = replace(analysis, notes=tuple(map(with_flags, analysis.notes)))
+        text = exactab.report(analysis, format=form)
     out.write(text)
 
 
@@ -141,7 +144,7 @@ def run_test(
     if name == "interactions":
         options |= stated(confidence_level=confidence_level)
     with progress():
-        table = parts.laid_out(data.read(file, parts.columns))
+        table = parts.laid_out(data.read(file, parts.columns, enough=parts.complete))
         outcome = _named(name, table, parts, options)
         if isinstance(outcome, Result):
             outcome = _gathered(outcome.title, (outcome,), table, confidence_level)
@@ -176,7 +179,7 @@ def explain(
     form = out.checked_format(file, ("text", "markdown", "latex", "html"))
     options = conventions.arguments() | effort.arguments()
     with progress():
-        table = parts.laid_out(data.read(file, parts.columns))
+        table = parts.laid_out(data.read(file, parts.columns, enough=parts.complete))
         if term is None:
             name = full_name(test or usual_test(table.shape))
             result = _named(name, table, parts, options | particulars.arguments())
@@ -230,7 +233,8 @@ def _batch(
 
     if "groups" in options:
         raise InputError("--group does not apply with --by; choose with --variables and --given.")
-    table = parts.laid_out(data.read(file, [batch.by, *parts.columns]), batch.by)
+    table = data.read(file, [batch.by, *parts.columns], enough=parts.complete)
+    table = parts.laid_out(table, batch.by)
     name = name or usual_test(table.shape[1:])
     table, options = fitted_to(name, table, parts, options)
     yield from batch.run(table, name, options, level, form)

@@ -61,8 +61,13 @@ class Input:
     missing: Annotated[str | None, _file("WORDS", "What means no value, in place of NA.")] = None
     merge_spellings: Annotated[bool, _file("", "Read Yes and yes as one level.")] = True
 
-    def read(self, file: str | None, needed: Sequence[str | None] = ()) -> "Table":
-        """The table. Columns that are `needed` join --variables, and are known to classify."""
+    def read(
+        self, file: str | None, needed: Sequence[str | None] = (), *, enough: bool = False
+    ) -> "Table":
+        """The table. Columns that are `needed` join --variables, and are known to classify.
+
+        If they are `enough`, a file's other columns are not read, so their gaps cost no rows.
+        """
         from exactab.data.arranging import arranged
         from exactab.data.reading import file_table, open_file
         from exactab.data.table import Table
@@ -75,6 +80,8 @@ class Input:
         if (table := self._given(file)) is not None:
             return arranged(table, variables, self.orders())
         opened = open_file(file or "-", self.file_options(), [*wanted, *roles])
+        if enough and not wanted and len(extra) == len(needed):
+            variables = list(extra.values())
         table = arranged(file_table(opened, variables), None, self.orders())
         return Table(table.counts, table.levels, notes=map(with_flags, table.notes))
 

@@ -42,6 +42,11 @@ class Parts:
         """The variables named."""
         return [*names(self.strata), self.exposure, self.response]
 
+    @property
+    def complete(self) -> bool:
+        """Whether every part is named, so that no other variable has one."""
+        return bool(self.response and self.exposure and self.strata)
+
     def arguments(self) -> dict[str, Any]:
         """The arguments of `analyze` for the options that were given."""
         return stated(**vars(self) | {"strata": names(self.strata)})
@@ -129,7 +134,10 @@ def fitted_to(
         options = options | {"given": list(table.names[-2 - count : -2])}
     elif parts.strata and "strata" not in taken:
         options = options | {"strata": parts.strata}
-    if name == "trend_test" and (parts.response or parts.exposure or parts.event):
+    outcome_last = parts.response or parts.exposure or parts.event
+    # A trend runs along the columns, but a file usually has a row for each dose.
+    tall = len(table.shape) > 1 and table.shape[-2] > table.shape[-1] == 2
+    if name == "trend_test" and (outcome_last or tall):
         table = table.transpose(*table.names[:-2], -1, -2)
     for option in options:
         if option not in taken:

@@ -1,7 +1,7 @@
 """A grid of counts with row and column labels: its totals checked, its labels made into axes."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,7 +18,12 @@ _TOTAL = re.compile(
     r"((grand|row|col|column|sub)[ ._-]?)?(totals?|totale|totaal|totalt|sum|summe|gesamt|"
     r"insgesamt|suma|somme|razem|итого|всего|合计|合計|总计|σ)( \(?n\)?)?[:.]?"
 )
-_PERHAPS_TOTAL = ("all", "overall", "both", "n", "margin")
+_PERHAPS_TOTAL = re.compile(r"(all|overall|both)( [a-z]+)?|combined|pooled|margin")
+_SIZE = re.compile(
+    r"((n|no\.?|num|number|total)[ ._]?(of )?)?(trials|(sample|group)?[ ._]?size|at[ ._]risk|"
+    r"tested|enrolled|randomi[sz]ed|patients|subjects|participants|population|denominator)|"
+    r"n|(n[ ._]?)?totals?([ ._]\(?[a-z]+\)?)?"
+)
 
 
 def names_total(label: object) -> bool:
@@ -28,7 +33,13 @@ def names_total(label: object) -> bool:
 
 def may_name_total(label: object) -> bool:
     """Whether a label, such as pandas's "All", means a total if the counts bear that out."""
-    return names_total(label) or str(label).casefold() in _PERHAPS_TOTAL
+    doubtful = _PERHAPS_TOTAL.fullmatch(str(label).casefold())
+    return bool(doubtful) or names_total(label) or names_size(label)
+
+
+def names_size(label: object) -> bool:
+    """Whether a label, such as "n" or "Sample size", is one that numbers of trials go by."""
+    return bool(_SIZE.fullmatch(str(label).casefold()))
 
 
 def cross_classified(
@@ -67,21 +78,39 @@ def _without_totals(
         for depth in reversed(range(len(label)))
         if may_name_total(label[depth])
     }
-    plain = [i for i in range(len(labels)) if i not in marked]
-    totals = set()
-    for i, depth in marked.items():
-        parts = [j for j in plain if labels[j][:depth] == labels[i][:depth]]
-        if not parts:
-            continue
-        certain = names_total(labels[i][depth]) or (paired and labels[i][depth] == "All")
+    certain = {
+        i
+        for i, depth in marked.items()
+        if names_total(labels[i][depth]) or (paired and labels[i][depth] == "All")
+    }
+
+    def parts(i: int, besides: Collection[int]) -> list[int]:
+        head = labels[i][: marked[i]]
+        under = (j for j, label in enumerate(labels) if label[: len(head)] == head)
+        return [j for j in under if j != i and j not in besides]
+
+    def adds_up(i: int, rows: list[int]) -> bool:
         try:
-            sums = cells[parts].sum(axis=0)
+            return len(rows) > 1 and bool((cells[rows].sum(axis=0) == cells[i]).all())
+        except TypeError:
+            return False
+
+    # A doubtful label that is no total, such as N beside Y, is one of the parts of those that are.
+    totals = {
+        i
+        for i in marked.keys() - certain
+        if adds_up(i, parts(i, marked)) or adds_up(i, parts(i, certain))
+    }
+    for i in sorted(certain):
+        rows = parts(i, certain | totals)
+        try:
+            sums = cells[rows].sum(axis=0)
             wrong = np.flatnonzero(sums != cells[i])
         except TypeError:
             continue
-        if not wrong.size and (certain or len(parts) > 1):
+        if rows and not wrong.size:
             totals.add(i)
-        elif certain and len(parts) > 1:
+        elif len(rows) > 1:
             at = wrong[0]
             raise InputError(
                 f"The {kind} {_text(labels[i])!r} has {cells[i, at]} at {_text(across[at])!r}, but "

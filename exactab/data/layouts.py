@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exactab.data.crosstab import may_name_total, names_total
+from exactab.data.crosstab import may_name_total, names_size, names_total
 from exactab.data.numerals import is_number, number
 from exactab.data.sheet import Field, Sheet
 from exactab.data.studies import STUDY_NAMES, study_columns
@@ -23,6 +23,8 @@ _TRIALS = re.compile(
 _EVENTS = re.compile(r"(n[ ._]?)?(events?|success(es)?|cases|deaths|responders|positives)|[rxyk]")
 _IDENTIFIER = re.compile(r"(.*[ ._])?id|subject|patient|case|obs|record|name|participant|no\.?|#")
 _PERCENTAGE = re.compile(r".*%.*|(.*[ ._])?(percent(age)?|pct|prop(ortion)?)([ ._].*)?")
+_SHARE = re.compile(r"\d+ ?(/|of) ?\d+( ?\(.*%\))?|[\d.,]+ ?%")
+_PEOPLE = re.compile(r"people|persons|patients|subjects|participants|respondents")
 _LONGEST_DOUBTFUL = 50
 
 
@@ -33,6 +35,7 @@ class Layout:
     kind: str
     counts: tuple[Field, ...] = ()
     note: str | None = None
+    stated: bool = False
 
 
 def without_row_names(sheet: Sheet) -> Sheet:
@@ -73,10 +76,13 @@ def without_percentages(sheet: Sheet, named: Collection[str]) -> Sheet:
 def detected(sheet: Sheet, reader: Interpreter, chosen: Collection[str]) -> Layout:
     """The layout that the names and values point to. `chosen` columns are known to classify."""
     fields = sheet.fields
+    chosen = [name for name in chosen if not _may_be_events(sheet.field(name), fields, reader)]
     free = [field for field in fields if field.name not in chosen]
     if counter := count_column(field.name for field in free):
         return Layout("cells", (sheet.field(counter),))
     numeric = [field for field in free if reader.numeric_share(field) >= 0.5]
+    _check_no_shares(fields, free)
+    _check_chosen_classify(sheet, reader, chosen)
     if not numeric:
         return Layout("cases")
     if not sheet.header and len(numeric) == len(fields):
@@ -106,6 +112,55 @@ def count_block(fields: Sequence[Field], reader: Interpreter) -> tuple[Field, ..
     return tuple(fields[stubs:])
 
 
+def _may_be_events(field: Field, fields: Sequence[Field], reader: Interpreter) -> bool:
+    """Whether a column has one number for each group, within the group's size, as events do."""
+    sizes = [other for other in fields if other is not field and names_size(other.name)]
+    if len(sizes) != 1 or field is fields[0]:
+        return False
+    groups = [other for other in fields if other not in (field, sizes[0])]
+    if not groups or not _lists_cells(groups, 2):
+        return False
+    events, trials = reader.whole_numbers(field), reader.whole_numbers(sizes[0])
+    return events is not None and trials is not None and bool((events <= trials).all())
+
+
+def _check_no_shares(fields: Sequence[Field], free: Sequence[Field]) -> None:
+    """Refuse a summary whose cells read 7/12 or 58%: as cases, each would be a level."""
+    shares = [field for field in fields[1:] if all(map(_SHARE.fullmatch, field.texts))]
+    labels = [field for field in fields if field not in shares]
+    if shares and all(field in free for field in shares) and _lists_cells(labels, 1):
+        raise InputError(
+            f"The column {shares[0].name!r} holds shares such as {shares[0].texts[0]!r}, and a "
+            "test needs counts. Put the events and the totals in columns of their own, or give "
+            "layout='cases' if each row is one case."
+        )
+
+
+def _check_chosen_classify(sheet: Sheet, reader: Interpreter, chosen: Collection[str]) -> None:
+    """Refuse a cross-tab's column as a variable: its counts would become levels."""
+    if not chosen or len(sheet.lines) > _LONGEST_DOUBTFUL:
+        return
+    numeric = [field for field in sheet.fields if reader.numeric_share(field) >= 0.5]
+    try:
+        layout = _events_and_trials(sheet.fields, numeric, reader)
+        layout = layout or _weighted(sheet.fields, numeric, reader)
+        layout = layout or _crosstab(sheet, numeric, reader)
+    except InputError:
+        return
+    if layout is None or layout.kind != "crosstab":
+        return
+    named = [field for field in layout.counts if field.name in chosen]
+    stubs = [field for field in sheet.fields if field not in layout.counts]
+    # Two numeric variables, or a column that names each row, point to cases after all.
+    if len(named) == 1 and not _is_coded(named[0]) and _lists_cells(stubs, 2):
+        name = named[0].name
+        raise InputError(
+            f"The file looks like a cross-tab, where {name!r} is a level and not a variable. Give "
+            f"event={name!r} to make it the outcome of interest; or events= and trials= if it is "
+            "out of another column; or layout='cases' if each row is one case."
+        )
+
+
 def _studies(fields: Sequence[Field], numeric: Sequence[Field]) -> Layout | None:
     four = study_columns(numeric)
     by_study = STUDY_NAMES.fullmatch(fields[0].name.casefold())
@@ -131,7 +186,12 @@ def _events_and_trials(
     named = [field for field in numeric if _EVENTS.fullmatch(field.name.casefold())]
     if trials[0].name.casefold() == "trials" and not named:
         named = [field for field in others if not _is_coded(field)]
-    if len(named) != 1 or (_is_coded(named[0]) and trials[0].name.casefold() != "trials"):
+    if len(named) != 1 or (named[0].name, trials[0].name) == ("Y", "N"):
+        return None
+    # Rare events are all 0 or 1, as the codes of a response are; but then no group has two rows.
+    groups = [field for field in fields if field not in (named[0], trials[0])]
+    rare = named[0].name.casefold().endswith("s") and _lists_cells(groups, 1)
+    if _is_coded(named[0]) and not rare and trials[0].name.casefold() != "trials":
         return None
     note = f"Read {named[0].name!r} as the number of events out of {trials[0].name!r}."
     return Layout("trials", (named[0], trials[0]), note)
@@ -153,7 +213,17 @@ def _weighted(
         # A weight may be a body's, so that name needs the plainest list of cells.
         if needed and _lists_cells(rest, 2 if name.startswith("w") else 16):
             return Layout("cells", (field,), f"Read {field.name!r} as the count of each row.")
-        if name in ("n", "trials") or (_TRIALS.fullmatch(name) and _bounds(field, keys, reader)):
+        if name != "n" and any(key.name.casefold() == "controls" for key in keys):
+            continue
+        events = _bounded(field, keys, reader) if _TRIALS.fullmatch(name) else None
+        if events is not None:
+            raise InputError(
+                f"The column {field.name!r} could hold counts or numbers of trials. Give "
+                f"events={events.name!r} trials={field.name!r} if one is out of the other; or "
+                f"count={field.name!r}; or layout='crosstab' if the two count different cases; or "
+                "layout='cases' if each row is one case."
+            )
+        if name in ("n", "trials") and not any(key.name == "Y" for key in keys[-2:]):
             raise InputError(
                 f"The column {field.name!r} could hold counts or numbers of trials. Give "
                 f"count={field.name!r}; or trials={field.name!r} and name the column of events "
@@ -170,13 +240,14 @@ def _lists_cells(fields: Sequence[Field], slack: int) -> bool:
     return not numbering and _distinct(fields) and _fills_grid(fields, slack)
 
 
-def _bounds(trials: Field, others: Sequence[Field], reader: Interpreter) -> bool:
-    """Whether the one other column of varied numbers never exceeds this one."""
+def _bounded(trials: Field, others: Sequence[Field], reader: Interpreter) -> Field | None:
+    """The one other column of varied numbers, if it never exceeds this one."""
     varied = [field for field in others if not _is_coded(field)]
     if len(varied) != 1:
-        return False
+        return None
     events, sizes = reader.whole_numbers(varied[0]), reader.whole_numbers(trials)
-    return events is not None and sizes is not None and bool((events <= sizes).all())
+    within = events is not None and sizes is not None and (events <= sizes).all()
+    return varied[0] if within else None
 
 
 def _crosstab(sheet: Sheet, numeric: Sequence[Field], reader: Interpreter) -> Layout | None:
@@ -236,6 +307,11 @@ def _unplaced_counts(
                 f"No two rows are alike, so the column {field.name!r} may hold counts. Give "
                 f"count={field.name!r} if it does, or layout='cases' if each row is one case."
             )
+        if _PEOPLE.fullmatch(field.name.casefold()) and rows <= _LONGEST_DOUBTFUL:
+            raise InputError(
+                f"The column {field.name!r} may hold counts. Give count={field.name!r} if it "
+                "does, or layout='cases' if each row is one case."
+            )
     return None
 
 
@@ -280,9 +356,14 @@ def _labelled(stubs: Sequence[Field]) -> bool:
 
 
 def _sums_others(fields: Sequence[Field], total: Field, reader: Interpreter) -> bool:
-    """Whether a column is the sum of the two or more just before it, as a cross-tab's total is."""
+    """Whether a column is the sum of two or more on one side of it, as a cross-tab's total is."""
+    at = fields.index(total)
+    return any(_sums_first(side, total, reader) for side in (fields[:at][::-1], fields[at + 1 :]))
+
+
+def _sums_first(fields: Sequence[Field], total: Field, reader: Interpreter) -> bool:
     left = reader.whole_numbers(total)
-    for taken, field in enumerate(reversed(fields[: fields.index(total)]), start=1):
+    for taken, field in enumerate(fields, start=1):
         part = reader.whole_numbers(field)
         if left is None or part is None:
             return False

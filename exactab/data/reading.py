@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from exactab.data.arranging import arranged
 from exactab.data.assembly import crosstab_table, listed_table, studies_table, without_total_rows
 from exactab.data.decoding import Source, decoded, source_bytes
+from exactab.data.doubts import check_no_sizes, crosstab_notes
 from exactab.data.grid import Grid, cleaned, delimited_grid
 from exactab.data.layouts import (
     LAYOUTS,
@@ -156,7 +157,12 @@ def file_table(file: OpenFile, variables: Sequence[str] | None) -> Table:
     sheet, layout, reader = file.sheet, file.layout, file.reader
     if layout.kind in ("crosstab", "studies"):
         build = crosstab_table if layout.kind == "crosstab" else studies_table
-        table = arranged(build(sheet, layout, reader), variables, None)
+        table = build(sheet, layout, reader)
+        if not layout.stated:
+            check_no_sizes(table, layout.kind)
+            if layout.kind == "crosstab" and sheet.header:
+                reader.notes += crosstab_notes(table)
+        table = arranged(table, variables, None)
     else:
         if variables is None and not all(field.name for field in sheet.fields):
             named = ",".join(f.name for f in sheet.fields if f.name and f not in layout.counts)
@@ -206,4 +212,4 @@ def _stated(sheet: Sheet, reader: Interpreter, options: FileOptions) -> Layout |
     needed = {"cases": 0, "cells": 1, "studies": 4}.get(kind, max(len(counts), 1))
     if len(counts) != needed:
         raise InputError(f"layout={kind!r} takes {needed} count columns, named with count=.")
-    return Layout(kind, counts)
+    return Layout(kind, counts, stated=True)

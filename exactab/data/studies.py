@@ -7,13 +7,13 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from exactab.data.crosstab import names_size
 from exactab.data.sheet import Field
 from exactab.errors import InputError
 
 STUDY_NAMES = re.compile(
     r"(study|trial|cent(re|er)|stratum|site|author|studlab|clinic)\b.*|study_.*"
 )
-_SIZE = re.compile(r"n|totals?|trials|size|patients")
 _CONTROL = re.compile(r"c|ctrl?|ctl|controls?|placebo|unexposed|untreated|standard")
 _GROUPS: tuple[Hashable, ...] = ("control", "treated")
 _ANSWERS: tuple[Hashable, ...] = ("no", "yes")
@@ -31,8 +31,7 @@ _CELLS = (
 _EVENTS_AND_SIZES = (
     ("ai", "n1i", "ci", "n2i"),
     ("ee", "ne", "ec", "nc"),
-    ("et", "nt", "ec", "nc"),
-    ("rt", "nt", "rc", "nc"),
+    *((f"{events}t", "nt", f"{events}c", "nc") for events in "erxy"),
     *((f"{events}1", "n1", f"{events}{other}", f"n{other}") for events in "erxy" for other in "20"),
 )
 
@@ -64,12 +63,12 @@ def study_tables(
         return cells, {"row": (1, 2), "column": (1, 2)}
     groups, outcomes = words
     places = np.arange(4).reshape(2, 2)
-    if any(_SIZE.fullmatch(w.casefold()) for w in groups) or any(map(_is_control, outcomes)):
+    if any(map(names_size, groups)) or any(map(_is_control, outcomes)):
         groups, outcomes, places = outcomes, groups, places.T
-    if _SIZE.fullmatch(outcomes[0].casefold()):
+    if names_size(outcomes[0]):
         outcomes, places = outcomes[::-1], places[:, ::-1]
     cells = cells.reshape(-1, 4)[:, places]
-    if _SIZE.fullmatch(outcomes[1].casefold()):
+    if names_size(outcomes[1]):
         return _from_sizes(cells, [four[i] for i in places.ravel().tolist()], groups)
     return cells, {"group": groups, "outcome": outcomes}
 
@@ -102,6 +101,12 @@ def _is_control(word: Hashable) -> bool:
 
 def _crossed(four: Sequence[Field]) -> tuple[tuple[str, ...], tuple[str, ...]] | None:
     """The two pairs of words that four names cross, as in drug_yes, drug_no, none_yes, none_no."""
+    names = tuple(field.name for field in four)
+    if names[:2] == names[2:] and names_size(names[1]):
+        # A forest plot's Events, Total, Events, Total, with any names of the groups above them.
+        first, second = ("".join(field.above[:1]) for field in four[::2])
+        named = first and second and first != second
+        return (first, second) if named else ("first", "second"), names[:2]
     words = [re.findall(r"[^\W\d_]+|\d+", field.name) for field in four]
     for cut, side in itertools.product((1, -1, 2, -2), (1, -1)):
         parts = [(" ".join(each[:cut]), " ".join(each[cut:]))[::side] for each in words]

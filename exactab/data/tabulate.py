@@ -1,6 +1,7 @@
 """From rows of cases, or of cells with their counts, to an array of counts."""
 
 import math
+import re
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ COUNT_NAMES = ("count", "counts", "freq", "frequency")
 _MOST_CODES = 20
 """A numeric column of cases with more distinct values is taken for a measurement."""
 _FEWEST_IDENTIFIERS = 8
+_ID = re.compile(r"(.*[ ._])?id")
 
 
 class Tabulation(NamedTuple):
@@ -105,7 +107,8 @@ def check_categories(
 def _doubt(column: Column, counted: bool, axes: int) -> str | None:
     rows, size = int((column.codes != MISSING).sum()), len(column.levels)
     numeric = not any(isinstance(level, str) for level in column.levels)
-    if size < _FEWEST_IDENTIFIERS or (counted and axes < 3):
+    fewest = 3 if _ID.fullmatch(column.name.casefold()) and not counted else _FEWEST_IDENTIFIERS
+    if size < fewest or (counted and axes < 3):
         return None
     if size == rows or (2 * size > rows and size > _MOST_CODES):
         kind = "identifiers or measurements" if numeric else "identifiers"

@@ -45,7 +45,7 @@ def joint_test(label: Label, question: Question, options: Options, meter: Meter)
     meter.spend(size * _WORK_PER_OUTCOME, size * _BYTES_PER_OUTCOME)
     index = list(weights).index(question.observed(packing.scores))
     distribution = packing.distribution(weights)
-    masses = np.array(list(weights.values()), dtype=object)
+    masses = np.fromiter(weights.values(), dtype=object)
     if options.rule.two_sided == "score":
         distances, denominator, df = score_statistics(distribution)
         name, statistic, ranks = (

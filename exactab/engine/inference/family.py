@@ -174,7 +174,7 @@ class ExactFamily(Family):
         if abs(root) > gmpy2.exp10(4 - _SPARE_DIGITS - self.extra):
             return root
         # A root this near zero is zero, or needs more places to have its digits.
-        if not (equation * np.array(self.lattice.weights, dtype=object)).sum():
+        if not (equation * np.fromiter(self.lattice.weights, dtype=object)).sum():
             return self.real(0)
         finer = ExactFamily(self.lattice, self.observed, self.digits, 2 * self.extra + 30)
         with finer.precision():

@@ -50,7 +50,7 @@ class Lattice:
 
         None if a fractional step makes them irrational, or a vast range makes them too long.
         """
-        weights = np.array(self.weights, dtype=object)
+        weights = np.fromiter(self.weights, dtype=object)
         if odds_ratio == 1:
             return weights
         base, root = _simplest_root(odds_ratio, self.step.denominator)
@@ -62,7 +62,7 @@ class Lattice:
         meter.spend(len(weights) * longest * math.log2(longest + 2) / 4, len(weights) * longest / 2)
         top, bottom = gmpy2.mpz(base.numerator), gmpy2.mpz(base.denominator)
         powers = [offset * self.step.numerator for offset in self.offsets]
-        weights *= np.array([top**k * bottom ** (extent - k) for k in powers], dtype=object)
+        weights *= np.fromiter((top**k * bottom ** (extent - k) for k in powers), dtype=object)
         return weights
 
     def tail(

@@ -58,7 +58,7 @@ def contest(ordering: str, distances: Array, masses: Array, observed: int) -> tu
     `distances` are from the observed outcome, and `masses` are in proportion to the probabilities.
     """
     if ordering == "probability":
-        return masses, masses[observed]
+        return masses, masses[observed : observed + 1]
     if ordering == "score":
         # Beyond the observed outcome is further from the mean iff the mean is short of halfway.
         moment = 2 * (distances * masses).sum()

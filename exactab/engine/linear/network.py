@@ -10,6 +10,7 @@ from exactab.engine.budget import Meter, report_progress
 from exactab.engine.linear.frontier import Frontier, Integers, Layer, column_keys
 from exactab.engine.linear.order import narrowest_order
 from exactab.engine.linear.problem import TARGET, Block, without_target
+from exactab.engine.parallel import in_parallel
 from exactab.numeric.linear import Span, Vector
 
 _DENSE_SCORES = 2**12
@@ -19,6 +20,7 @@ _FORECAST_DOUBT = 3
 _BYTES_TO_FIND_A_NODE = 150
 _BYTES_TO_KEEP_A_NODE = 32
 _WORK_PER_NODE = 500
+_BYTES_TO_SHARE = 2**22
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,14 @@ def build_network(block: Block, meter: Meter) -> Network | None:
             ahead = log_widths[:, max(len(forward.layers) - 1, 0) : count - len(backward.layers)]
             _refuse_if_hopeless(side.size, ahead if side is forward else ahead[:, ::-1], meter)
     if tally is not None:
-        layers = _pruned(forward.layers, np.arange(forward.size))
-        return Network(block, tuple(layers), forward.sums[0])
+        _prune(forward.layers, np.arange(forward.size))
+        return Network(block, tuple(forward.layers), forward.sums[0])
     meeting = _meeting(forward, backward)
     if not len(meeting[0]):
         return None
-    first, second = _pruned(forward.layers, meeting[0]), _pruned(backward.layers, meeting[1])
+    first, second = forward.layers, backward.layers
+    halves = (first, meeting[0]), (second, meeting[1])
+    in_parallel(lambda half: _prune(*half), halves, fewest=2 if held > _BYTES_TO_SHARE else 3)
     while second:
         first.append(second.pop().reversed())
     return Network(block, tuple(first))
@@ -109,7 +113,7 @@ def _meeting(forward: Frontier, backward: Frontier) -> tuple[Integers, Integers]
     return ours, theirs
 
 
-def _pruned(layers: list[Layer], live: Integers) -> list[Layer]:
+def _prune(layers: list[Layer], live: Integers) -> None:
     """Keep what leads to the `live` last nodes, which are renumbered in the order given."""
     for index in reversed(range(len(layers))):
         layer = layers[index]
@@ -130,4 +134,3 @@ def _pruned(layers: list[Layer], live: Integers) -> list[Layer]:
             targets=numbers[kept],
             target_slots=slots,
         )
-    return layers

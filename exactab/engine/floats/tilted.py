@@ -16,7 +16,7 @@ from exactab.engine.inference.rules import Array
 from exactab.engine.linear.network import Network
 from exactab.engine.linear.problem import TARGET, Factor
 from exactab.engine.linear.schedule import JOIN_CHUNK, Schedule, Step, factor_bits
-from exactab.engine.linear.sweep import JOIN_BATCH, Terms, Weights, folded, joined, sweep
+from exactab.engine.linear.sweep import JOIN_BATCH, Sweeper, Terms, Weights, folded, joined
 from exactab.numeric.precision import binary_precision
 
 _USABLE_BITS = 900
@@ -85,11 +85,11 @@ def _sweep(
     schedule: Schedule, tables: Sequence[Array], finish: Callable[[Array], object], meter: Meter
 ) -> tuple[Array, Array, float]:
     """The scores from the block's origin, the weight of each, and their relative error."""
-    meter.spend(schedule.work, schedule.memory)
+    sweeper = Sweeper(schedule, meter)
 
     def weighed(route: Sequence[Step], stage: str) -> Weights:
         terms = [Terms(tables[step.position][None], 1, finish) for step in route]
-        return sweep(route, lambda index, _: terms[index], meter, stage)
+        return sweeper.sweep(route, lambda index, _: terms[index], stage)
 
     ours = weighed(schedule.forward, "Weighing from one end")
     roundings = sum(len(table) + 2 for table in tables)

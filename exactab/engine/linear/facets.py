@@ -17,7 +17,7 @@ _SLACK = 1e-9
 _SAMPLE = 300
 _LEAST_GAIN = 0.004
 _MOST_FACETS = 40
-_CHUNK = 8192
+_CHUNK = 2048
 
 
 class Zonotope:

@@ -14,7 +14,7 @@ from exactab.engine.linear.line import without_content
 from exactab.engine.linear.network import Network
 from exactab.engine.linear.problem import Factor
 from exactab.engine.linear.schedule import Schedule, Step, factor_bits
-from exactab.engine.linear.sweep import Floats, Terms, Weights, folded, joined, sweep
+from exactab.engine.linear.sweep import Floats, Sweeper, Terms, Weights, folded, joined
 from exactab.engine.polynomials import Polynomial
 from exactab.numeric.convert import Mpz
 
@@ -41,10 +41,10 @@ def exact_weights(schedule: Schedule, proportional: bool, meter: Meter) -> Polyn
     """The total weight of the paths with each score."""
     network = schedule.network
     bits = limb_bits(network)
-    meter.spend(schedule.work, schedule.memory)
+    sweeper = Sweeper(schedule, meter)
 
     def counted(route: Sequence[Step], stage: str) -> Weights:
-        return sweep(route, _Limbs(route, bits, proportional).terms, meter, stage)
+        return sweeper.sweep(route, _Limbs(route, bits, proportional).terms, stage)
 
     ours = counted(schedule.forward, "Counting from one end")
     if network.end_scores is not None:

@@ -112,6 +112,8 @@ class Schedule:
     backward: Sequence[Step]
     work: float
     memory: float
+    largest_layer: int
+    """The doubles in the largest layer, with room for its margins."""
 
 
 def factor_bits(factor: Factor) -> float:
@@ -143,9 +145,10 @@ def plan(routes: Routes, limb_bits: int | None) -> Schedule:
         ours, theirs = forward.words[cut], backward.words[other]
         chunks = nodes / JOIN_CHUNK + min(nodes, math.sqrt(ours) + math.sqrt(theirs))
         join = ours * theirs * halves * (nodes * _PER_PRODUCT + (chunks + 8) * _PER_JOINED_WORD)
-        kept = [min(forward.memory[cut] / 2, 40 * nodes * ours), 8 * nodes * theirs]
-        joining = sum(kept) + 80 * ours * theirs * halves
-        peak = max(forward.memory[cut], kept[0] + backward.memory[other], joining)
+        buffers = max(forward.memory[cut], backward.memory[other])
+        # Each sweep's result is kept beside the buffers; a large last one stays in its own.
+        kept = 8 * nodes * ours + min(8 * nodes * theirs, buffers / 4)
+        peak = buffers + kept + 80 * ours * theirs * halves
         return sweeps + join, routes.nbytes + peak
 
     def rank(cut: int) -> tuple[bool, float]:
@@ -164,7 +167,13 @@ def plan(routes: Routes, limb_bits: int | None) -> Schedule:
                 break
             sweep.extend()
             best = min(best, cut + 1 if sweep is forward else cut - 1, key=rank)
-    return Schedule(network, forward.steps[:best], backward.steps[: count - best], *price(best))
+    sizes = (
+        nodes * words + 2 * max(sweep.words[:cuts])
+        for sweep, cuts in ((forward, best + 1), (backward, count - best + 1))
+        for nodes, words in zip(sweep.nodes[:cuts], sweep.words, strict=False)
+    )
+    steps = forward.steps[:best], backward.steps[: count - best]
+    return Schedule(network, *steps, *price(best), int(max(sizes)))
 
 
 def _steps(layers: Iterator[tuple[int, Layer]], scored: bool, meter: Meter) -> Iterator[Step]:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from exactab.engine.budget import Meter, report_progress
 from exactab.engine.linear.frontier import Integers
-from exactab.engine.linear.schedule import JOIN_CHUNK, Step
+from exactab.engine.linear.schedule import JOIN_CHUNK, Schedule, Step
 from exactab.engine.parallel import in_parallel
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -25,29 +25,17 @@ JOIN_BATCH = 1000
 """This many sums below 2^53 fit an int64."""
 
 _CHUNK_WORDS = 2**16
-_ROOM_TO_GROW = 2
-"""Pages that are never written cost no memory."""
-_OVERSIZE = 5
 
 
 class Weights:
-    """A weight for each node of a cut, with a margin of zeros for windows that overhang.
-
-    Fresh memory costs more than the arithmetic done in it, so two buffers take turns.
-    """
+    """A weight for each node of a cut, laid in `buffer` between zeros for windows that overhang."""
 
     def __init__(
-        self, offsets: Integers, width: int, limbs: int, margin: int, before: "Weights | None"
+        self, offsets: Integers, width: int, limbs: int, margin: int, buffer: Floats
     ) -> None:
         size, self.margin = len(offsets) * width * limbs, margin * limbs
         needed = size + 2 * self.margin
-        self.buffer: Floats = np.empty(0)
-        self._spare: Floats = np.empty(0)
-        if before is not None:
-            self.buffer, self._spare, before._spare = before._spare, before.buffer, self._spare
-        if not needed <= len(self.buffer) <= _OVERSIZE * needed + _CHUNK_WORDS:
-            self.buffer = np.empty(0)
-            self.buffer = np.empty(_ROOM_TO_GROW * needed)
+        self.buffer = buffer if needed <= len(buffer) else np.empty(needed)
         self.buffer[: self.margin] = self.buffer[self.margin + size : needed] = 0
         self.values = self.buffer[self.margin : self.margin + size].reshape(-1, width, limbs)
         self.offsets = offsets
@@ -83,25 +71,42 @@ class Terms(NamedTuple):
     finish: Callable[[Floats], object]
 
 
-def sweep(
-    route: Sequence[Step], terms: Callable[[int, Floats], Terms], meter: Meter, stage: str
-) -> Weights:
-    """The weights at the end of a route. `terms` is given each step's index and its input."""
-    margin = max((step.width for step in route), default=1)
-    weights = Weights(np.zeros(1, dtype=np.int64), 1, 1, margin, None)
-    weights.values[:] = 1
-    for index, step in enumerate(route):
-        report_progress(stage, index / len(route))
-        weights = _advance(weights, step, terms(index, weights.values), margin, meter)
-    weights._spare = np.empty(0)
-    return weights
+class Sweeper:
+    """Runs a schedule's sweeps.
+
+    Fresh memory costs more than the arithmetic done in it, so buffers take turns. Each has room
+    for the largest layer; the pages that are never written cost nothing.
+    """
+
+    def __init__(self, schedule: Schedule, meter: Meter) -> None:
+        meter.spend(schedule.work, schedule.memory)
+        self.meter, self.capacity = meter, schedule.largest_layer
+        self.buffers = [np.empty(self.capacity), np.empty(self.capacity)]
+
+    def sweep(
+        self, route: Sequence[Step], terms: Callable[[int, Floats], Terms], stage: str
+    ) -> Weights:
+        """The weights at the end of a route. `terms` is given each step's index and its input."""
+        margin = max((step.width for step in route), default=1)
+        weights = Weights(np.zeros(1, dtype=np.int64), 1, 1, margin, self.buffers[0])
+        weights.values[:] = 1
+        for index, step in enumerate(route):
+            report_progress(stage, index / len(route))
+            each = terms(index, weights.values)
+            result = Weights(step.offsets, step.width, each.limbs, margin, self.buffers[1])
+            _advance(weights, step, each, result, self.meter)
+            weights, self.buffers = result, [result.buffer, weights.buffer]
+        if 2 * weights.values.size < self.capacity:
+            weights.values, weights.buffer = weights.values.copy(), np.empty(0)
+        else:
+            self.buffers[0] = np.empty(self.capacity)
+        return weights
 
 
-def _advance(weights: Weights, step: Step, terms: Terms, margin: int, meter: Meter) -> Weights:
+def _advance(weights: Weights, step: Step, terms: Terms, result: Weights, meter: Meter) -> None:
     table, limbs, finish = terms
     layer, read = step.layer, weights.reader(step)
     had, span = weights.values.shape[2], layer.factor.span
-    result = Weights(step.offsets, step.width, limbs, margin, weights)
     padded = np.pad(table, ((0, 0), (1, 1)))
     count, sources = len(layer.targets), len(layer.sources)
     height = max(
@@ -136,7 +141,6 @@ def _advance(weights: Weights, step: Step, terms: Terms, margin: int, meter: Met
         result.values[targets] = total[: len(targets)]
 
     in_parallel(weigh, range(0, tiles, chunk))
-    return result
 
 
 def joined(

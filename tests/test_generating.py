@@ -27,14 +27,15 @@ def statistics(design, successes):
     return list(np.array(successes, dtype=object) @ np.array(design, dtype=object))
 
 
-@pytest.fixture(params=["as shipped", "always trimming", "scores in the nodes", "tiny chunks"])
+@pytest.fixture(params=["as shipped", "always trimming", "scores in the nodes", "on two threads"])
 def _path(request, monkeypatch):
     if request.param == "always trimming":
         monkeypatch.setattr(frontier, "_NODES_WORTH_TRIMMING", 0)
     elif request.param == "scores in the nodes":
         monkeypatch.setattr(network, "_scattered", lambda block: True)
-    elif request.param == "tiny chunks":
+    elif request.param == "on two threads":
         monkeypatch.setattr(sweep, "_CHUNK_WORDS", 1)
+        monkeypatch.setattr(network, "_NODES_TO_SHARE", 0)
 
 
 @pytest.mark.usefixtures("_path")

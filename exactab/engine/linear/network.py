@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +21,8 @@ _FORECAST_DOUBT = 3
 _BYTES_TO_FIND_A_NODE = 150
 _BYTES_TO_KEEP_A_NODE = 32
 _WORK_PER_NODE = 500
-_BYTES_TO_SHARE = 2**22
+_NODES_TO_SHARE = 10_000
+_BYTES_TO_SHARE_A_NODE = 300
 
 
 @dataclass(frozen=True)
@@ -51,16 +53,21 @@ def build_network(block: Block, meter: Meter) -> Network | None:
     forward = Frontier(factors, constraints, range(count), tally)
     backward = Frontier(factors, constraints, reversed(range(count)))
     held = 0
-    for done in range(count):
+    while (done := len(forward.layers) + len(backward.layers)) < count:
         report_progress("Finding the reference set", done / count)
-        side = forward if tally is not None or forward.size <= backward.size else backward
-        side.advance(meter, held + forward.sums.nbytes + backward.sums.nbytes)
-        if not side.size:
-            return None
-        held += side.layers[-1].nbytes
-        if log_widths is not None and side.size > _NODES_TO_FORECAST_FROM:
-            ahead = log_widths[:, max(len(forward.layers) - 1, 0) : count - len(backward.layers)]
-            _refuse_if_hopeless(side.size, ahead if side is forward else ahead[:, ::-1], meter)
+        in_use = held + forward.sums.nbytes + backward.sums.nbytes
+        sides = [forward] if tally is not None else _next(forward, backward, count - done, meter)
+        in_use += _BYTES_TO_SHARE_A_NODE * max(side.size for side in sides) * (len(sides) - 1)
+        in_parallel(partial(Frontier.advance, meter=meter, held=in_use), sides, fewest=2)
+        for side in sides:
+            if not side.size:
+                return None
+            held += side.layers[-1].nbytes
+            if log_widths is not None and side.size > _NODES_TO_FORECAST_FROM:
+                ahead = log_widths[
+                    :, max(len(forward.layers) - 1, 0) : count - len(backward.layers)
+                ]
+                _refuse_if_hopeless(side.size, ahead if side is forward else ahead[:, ::-1], meter)
     if tally is not None:
         _prune(forward.layers, np.arange(forward.size))
         return Network(block, tuple(forward.layers), forward.sums[0])
@@ -69,10 +76,18 @@ def build_network(block: Block, meter: Meter) -> Network | None:
         return None
     first, second = forward.layers, backward.layers
     halves = (first, meeting[0]), (second, meeting[1])
-    in_parallel(lambda half: _prune(*half), halves, fewest=2 if held > _BYTES_TO_SHARE else 3)
+    in_parallel(lambda half: _prune(*half), halves, fewest=2 if held > 400 * _NODES_TO_SHARE else 3)
     while second:
         first.append(second.pop().reversed())
     return Network(block, tuple(first))
+
+
+def _next(forward: Frontier, backward: Frontier, left: int, meter: Meter) -> list[Frontier]:
+    """The narrower end, or both at once if they are much alike and memory is plentiful."""
+    narrower, wider = sorted((forward, backward), key=lambda side: side.size)
+    alike = left > 2 and narrower.size > _NODES_TO_SHARE and wider.size < 1.5 * narrower.size
+    roomy = 10 * _BYTES_TO_SHARE_A_NODE * wider.size < meter.budget.memory
+    return [narrower, wider] if alike and roomy else [narrower]
 
 
 def _shortest(constraints: tuple[Vector, ...]) -> list[Vector]:

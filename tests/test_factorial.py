@@ -45,7 +45,7 @@ def test_statistics_their_inverse_and_the_coefficient():
     table = random_table(1, most=3)
     model = xt.Factorial(table)
     t, function = model.statistics, model.generating_function
-    assert (t["1"], t["A:C"]) == (table[..., 1].sum(), table[1, :, 1, 1].sum())
+    assert (t["Intercept"], t["A:C"]) == (table[..., 1].sum(), table[1, :, 1, 1].sum())
     assert model.successes().tolist() == table[..., 1].tolist()
     assert model.coefficient() == function.coefficient(list(t.values()))
     assert model.coefficient() == math.prod(math.comb(a + b, b) for a, b in table.reshape(-1, 2))
@@ -68,7 +68,7 @@ def test_the_generating_function_is_zelens():
 def test_the_two_codings_give_the_same_logits():
     model = xt.Factorial(PLUM)
     mu, alpha, beta, both = sympy.symbols("mu alpha beta ab")
-    effects = model.effects({"1": mu, "A": alpha, "B": beta, "A:B": both})
+    effects = model.effects({"Intercept": mu, "A": alpha, "B": beta, "A:B": both})
     assert [sympy.expand(4 * effects[t]) for t in ("A", "B", "A:B")] == [
         2 * alpha + both,
         2 * beta + both,
@@ -80,17 +80,17 @@ def test_the_two_codings_give_the_same_logits():
     assert sum(three.effects(parameters).values()) == sum(parameters.values())
 
 
-@pytest.mark.parametrize("order", [None, ["1", "B", "A", "A:B"]])
+@pytest.mark.parametrize("order", [None, ["Intercept", "B", "A", "A:B"]])
 def test_the_joint_probability_factorises(order):
     table = np.array([[[2, 1], [1, 2]], [[1, 3], [2, 1]]])
     model = xt.Factorial(table)
-    ratios = {"1": Fraction(1, 2), "A": 3, "B": Fraction(2, 5), "A:B": 2}
+    ratios = {"Intercept": Fraction(1, 2), "A": 3, "B": Fraction(2, 5), "A:B": 2}
     links = model.factorization(ratios, order)
     joint = 1
     for (a, b), (failures, events) in zip(
         np.ndindex(2, 2), table.reshape(4, 2).tolist(), strict=True
     ):
-        odds = ratios["1"] * ratios["A"] ** a * ratios["B"] ** b * ratios["A:B"] ** (a * b)
+        odds = ratios["Intercept"] * ratios["A"] ** a * ratios["B"] ** b * ratios["A:B"] ** (a * b)
         joint *= (
             math.comb(failures + events, events) * odds**events / (1 + odds) ** (failures + events)
         )
@@ -177,7 +177,7 @@ def test_a_term_too_large_is_labelled_and_the_others_are_exact():
     [
         (lambda: xt.Factorial(np.ones((3, 2))), "A has 3"),
         (lambda: xt.Factorial(PLUM).test("A:Z"), "no factor 'Z'. Choose from: 'A', 'B'"),
-        (lambda: xt.Factorial(PLUM).test("1"), "constant is not tested"),
+        (lambda: xt.Factorial(PLUM).test("Intercept"), "constant is not tested"),
         (lambda: xt.Factorial(PLUM, event="yes"), "no C level 'yes'"),
         (lambda: xt.Factorial(PLUM).step_down(split="C"), "no factor 'C'"),
         (lambda: xt.Factorial(PLUM).step_down(1), "between 0 and 1"),

@@ -160,6 +160,12 @@ def test_an_ordered_categorical_compares_in_its_own_order():
     assert model.test("x").statistic == 22
 
 
+def test_a_frames_columns_may_be_numbered():
+    design = pd.DataFrame([[1, 1], [0, 1], [1, 0], [0, 0]])
+    model = xt.Logistic(DRUG["recovered"], design, DRUG["n"])
+    assert model.test("1").precise.pvalue == drug().test("treatment").precise.pvalue
+
+
 def test_missing_rows_are_counted():
     frame = pd.concat([pd.DataFrame(DRUG), pd.DataFrame({"sex": [1], "n": [3], "recovered": [1]})])
     result = drug(frame).test("sex")

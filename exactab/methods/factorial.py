@@ -34,13 +34,13 @@ class Factorial:
     """A binary response observed over n two-level factors: Zelen (1972), sections 3 and 4.
 
     The logit in cell x is the sum of φ(x, z) a(z) over the terms z, (4.10). Terms are named "A",
-    "A:B", …, and "1" for the constant. Each factor's first level is coded 0. The response is the
-    last axis and its second level is the event, unless `response` and `event` say otherwise.
-    Cells may be unequal or empty.
+    "A:B", … and "Intercept". Each factor's first level is coded 0. The response is the last axis
+    and its second level is the event, unless `response` and `event` say otherwise. Cells may be
+    unequal or empty.
 
     >>> plum = Factorial([[[84, 156], [156, 84]], [[133, 107], [209, 31]]])
     >>> plum.statistics
-    {'1': 378, 'B': 115, 'A': 138, 'A:B': 31}
+    {'Intercept': 378, 'B': 115, 'A': 138, 'A:B': 31}
     >>> round(plum.test("A:B").pvalue, 4)
     0.1419
     """

@@ -16,7 +16,7 @@ from exactab.methods.strata import Strata
 from exactab.numeric.convert import simplest
 from exactab.numeric.linear import Vector, sparse, whole_multiple
 
-INTERCEPT = "1"
+INTERCEPT = "Intercept"
 
 
 @dataclass(frozen=True)

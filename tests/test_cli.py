@@ -222,6 +222,9 @@ def test_columns_with_no_part_are_not_read_once_every_part_is_named(run):
     for command in "analyze", "test zelen":
         table = json.loads(run(f"{command} {line}")[1])["table"]
         assert table["counts"] == [[[2, 1], [2, 1]], [[2, 1], [2, 1]]]
+    pooled = json.loads(run(f"test fisher {line.replace('--strata site', '')}")[1])
+    assert pooled["table"]["counts"] == [[4, 2], [4, 2]]
+    assert pooled["notes"] == ["Summed over id, site, remark."]
 
 
 def test_a_cross_tabs_column_is_not_taken_as_the_response(run):
@@ -236,3 +239,14 @@ def test_a_trend_runs_down_a_file_with_a_row_for_each_dose(results):
     Path("a.csv").write_text("dose,dead,total\n0,1,10\n1,3,10\n2,6,10\n")
     (result,) = results("test trend a.csv --events dead --trials total")
     assert result["pvalue"] == xt.trend_test([[9, 7, 4], [1, 3, 6]]).pvalue
+
+
+def test_a_cross_tabs_column_in_a_formula_gets_both_ways_forward(run, results):
+    Path("a.csv").write_text("arm,cured,treated\ndrug,7,12\nplacebo,2,11\n")
+    assert re.search(
+        "Write B .* --event cured; .* --trials", run('logistic a.csv "cured ~ arm"')[2]
+    )
+    (crossed,) = results('logistic a.csv "B ~ arm" --event cured')
+    (grouped,) = results('logistic a.csv "cured ~ arm" --trials treated')
+    assert crossed["pvalue"] == xt.fisher_exact([[7, 12], [2, 11]]).pvalue
+    assert grouped["pvalue"] == xt.fisher_exact([[7, 5], [2, 9]]).pvalue

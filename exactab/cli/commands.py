@@ -144,7 +144,8 @@ def run_test(
     if name == "interactions":
         options |= stated(confidence_level=confidence_level)
     with progress():
-        table = parts.laid_out(data.read(file, parts.columns, enough=parts.complete))
+        two_way = name == "fisher_exact" and bool(parts.response and parts.exposure)
+        table = parts.laid_out(data.read(file, parts.columns, enough=parts.complete or two_way))
         outcome = _named(name, table, parts, options)
         if isinstance(outcome, Result):
             outcome = _gathered(outcome.title, (outcome,), table, confidence_level)

@@ -82,6 +82,9 @@ class Input:
         opened = open_file(file or "-", self.file_options(), [*wanted, *roles])
         if enough and not wanted and len(extra) == len(needed):
             variables = list(extra.values())
+            labels = (f.name for f in opened.sheet.fields if f not in opened.layout.counts)
+            if unused := [name for name in labels if name and name.casefold() not in extra]:
+                opened.reader.notes.append(f"Summed over {', '.join(unused)}.")
         table = arranged(file_table(opened, variables), None, self.orders())
         return Table(table.counts, table.levels, notes=map(with_flags, table.notes))
 

@@ -45,7 +45,14 @@ def read_model_data(
     file = open_file(source, options, [*_names(terms), *strata])
     sheet, layout, reader = file.sheet, file.layout, file.reader
     if layout.kind in ("crosstab", "studies"):
-        return table_model_data(arranged(file_table(file, None), None, order))
+        table, outcome = file_table(file, None), response.strip(" `")
+        if layout.kind == "crosstab" and outcome in table.levels[table.names[-1]]:
+            raise InputError(
+                f"The file was read as a cross-tab, where {outcome!r} is a level of "
+                f"{table.names[-1]!r}. Write {table.names[-1]} as the response and give "
+                f"event={outcome!r}; or, if it is out of another column, name that with trials=."
+            )
+        return table_model_data(arranged(table, None, order))
     weighted = layout.kind == "cells"
     names = [field.name for field in sheet.fields if field not in layout.counts[-1:]]
     if re.search(r"(?:^|[\s+(])\.(?![\w.])", re.sub("`[^`]*`", "", terms)):

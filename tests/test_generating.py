@@ -9,7 +9,7 @@ import pytest
 import sympy
 
 import exactab as xt
-from exactab.engine.linear import frontier, network, sweep
+from exactab.engine.linear import frontier, network, schedule, sweep
 from tests import brute
 
 ENTRIES = [(0, 1), (0, 1, 1, 2), (-2, -1, 0, 1, 3), (Fraction(1, 10), Fraction(-3, 4), 0, 1)]
@@ -36,6 +36,7 @@ def _path(request, monkeypatch):
     elif request.param == "on two threads":
         monkeypatch.setattr(sweep, "_CHUNK_WORDS", 1)
         monkeypatch.setattr(network, "_NODES_TO_SHARE", 0)
+        monkeypatch.setattr(schedule, "_NODES_TO_SHARE", 0)
 
 
 @pytest.mark.usefixtures("_path")

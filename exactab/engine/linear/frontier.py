@@ -223,7 +223,9 @@ def _runs(sums: Integers, step: Integers, span: int) -> tuple[Integers, Integers
     room = int(along.max()) + span + 2
     if room * int(np.abs(step).max()) >= _INT64_ROOM // 2:
         sums, along = sums.astype(object), along.astype(object)
-    bases = (row - along * x if x else row for row, x in zip(sums, step.tolist(), strict=True))
+    # Sums that the step leaves alone lead the key, so nodes seldom move far between layers.
+    rows = sorted(zip(sums, step.tolist(), strict=True), key=lambda pair: pair[1] != 0)
+    bases = (row - along * x if x else row for row, x in rows)
     if room * len(along) < _INT64_ROOM:
         keys = column_keys(bases, len(along), room) * room + along.astype(np.int64, copy=False)
     else:

@@ -8,6 +8,7 @@ cut that makes the whole cheapest.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from exactab.engine.linear.frontier import Integers, Layer
 from exactab.engine.linear.line import binomial_bits
 from exactab.engine.linear.network import Network
 from exactab.engine.linear.problem import Factor
+from exactab.engine.parallel import in_parallel
 
 JOIN_CHUNK = 4096
 
@@ -28,6 +30,7 @@ _PER_JOINED_WORD = 2.5
 _PER_LAYER = 250_000
 
 _BYTES_TO_PLAN_A_NODE = 120
+_NODES_TO_SHARE = 10**6
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,11 @@ class Routes:
         turned = ((i, layers[i].reversed()) for i in reversed(range(len(layers))))
         self._upcoming = [_steps(each, scored, meter) for each in (enumerate(layers), turned)]
         self._known: tuple[list[Step], list[Step]] = [], []
+        sizes = np.array([len(layer.targets) for layer in layers])
+        if scored and _NODES_TO_SHARE < sizes.sum() < meter.budget.memory / _BYTES_TO_PLAN_A_NODE:
+            # Most plans meet near the middle, so both ends can be worked out at once.
+            counts = [np.count_nonzero(np.cumsum(s) < 0.47 * s.sum()) for s in (sizes, sizes[::-1])]
+            in_parallel(lambda end: list(islice(self.steps(end), counts[end])), (0, 1), fewest=2)
 
     def steps(self, end: int) -> Iterator[Step]:
         """The steps from the first end (0) or the last (1)."""

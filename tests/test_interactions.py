@@ -192,6 +192,7 @@ def test_rows_print_pickle_and_export(kind):
     assert np.array_equal(copy.covariance, rows.covariance)
     assert "<b>" not in rows._repr_html_()
     assert len(json.loads(json.dumps(rows.to_dict(), allow_nan=False))["rows"]) == len(rows)
+    assert rows.to_dict()["schema"] == 1
 
 
 @pytest.mark.parametrize(

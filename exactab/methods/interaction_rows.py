@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from exactab.data.table import Table
 from exactab.errors import unknown_name
 from exactab.numeric.convert import Mpf, Number, nearest_float
+from exactab.results.analysis import SCHEMA, table_data
 from exactab.results.result import strict_json
 from exactab.results.text import aligned, html_table, number_text, printable
 
@@ -94,6 +95,8 @@ class Interactions(Sequence[Interaction]):
         """The rows and their conventions as strict JSON data."""
         names = ["term", *(each.name for each in fields(Figures))]
         record = {
+            "schema": SCHEMA,
+            "table": table_data(self.table),
             "kind": self.kind,
             "simultaneous": self.simultaneous,
             "confidence_level": self.confidence_level,

@@ -35,14 +35,10 @@ class Analysis:
 
     def to_dict(self) -> dict[str, Any]:
         """The analysis as strict JSON data, as `--format json` prints it."""
-        table = None
-        if self.table is not None:
-            axes = [{"name": name, "levels": each} for name, each in self.table.levels.items()]
-            table = strict_json({"axes": axes, "counts": self.table.counts})
         return {
             "schema": SCHEMA,
             "title": self.title,
-            "table": table,
+            "table": table_data(self.table),
             "results": [result.to_dict(self.confidence_level) for result in self.results],
             "conclusion": list(self.conclusion),
             "notes": list(self.notes),
@@ -72,6 +68,14 @@ class Analysis:
 
     def _repr_html_(self) -> str:
         return html_table(self.title, result_rows(self), _sentences(self), header=True)
+
+
+def table_data(table: Table | None) -> Any:
+    """A table as strict JSON data."""
+    if table is None:
+        return None
+    axes = [{"name": name, "levels": levels} for name, levels in table.levels.items()]
+    return strict_json({"axes": axes, "counts": table.counts})
 
 
 def result_rows(analysis: Analysis) -> list[list[str]]:

@@ -89,7 +89,7 @@ def verdict(value, workload, name):
         )
     rounded = name == "exactab" and (workload.get("interval") or workload["id"] == "2x2_millions")
     error = abs(value - right) / (right or 1)
-    return "right" if error <= (1e-9 if rounded else AGREEMENT) else f"WRONG by {error:.1g}"
+    return "right" if error <= (1e-9 if rounded else AGREEMENT) else f"off by {error:.1g}"
 
 
 def main():
@@ -108,7 +108,7 @@ def main():
         for name in entrants(workload):
             result = measured(getattr(contenders, name), workload)
             said = result.failure or verdict(result.value, workload, name)
-            wrong |= name == "exactab" and (bool(result.failure) or "WRONG" in said)
+            wrong |= name == "exactab" and (bool(result.failure) or "off by" in said)
             if result.failure:
                 print(f"  {name:13}{said}", flush=True)
                 continue

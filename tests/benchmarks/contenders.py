@@ -58,6 +58,7 @@ def statsmodels(workload):
 
     test = "test_equal_odds" if workload["test"] == "zelen_test" else "test_null_odds"
     tables = np.moveaxis(np.array(workload["table"], dtype=float), 0, -1)
+    np.seterr(all="ignore")
     return lambda: float(getattr(StratifiedTable(tables), test)().pvalue)
 
 
@@ -144,7 +145,7 @@ def r(workload):
         workspaces=", ".join(map(str, WORKSPACES)),
     )
     done = subprocess.run(
-        ["Rscript", "-"], input=program, capture_output=True, text=True, timeout=110
+        ["Rscript", "-"], input=program, capture_output=True, text=True, timeout=55
     )
     if done.returncode:
         return Measurement(None, failure=" ".join(done.stderr.split())[:70])

@@ -47,7 +47,7 @@ def _child(prepare, arguments, pipe):
         pipe.send(Measurement(None, failure=f"{type(error).__name__}: {error}"[:70]))
 
 
-def measured(prepare, *arguments, timeout=120):
+def measured(prepare, *arguments, timeout=60):
     """Run `prepare(*arguments)` in a fresh process, and time the call that it returns.
 
     It may return a `Measurement` of its own instead.

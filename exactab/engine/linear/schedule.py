@@ -208,12 +208,11 @@ def _steps(layers: Iterator[tuple[int, Layer]], scored: bool, meter: Meter) -> I
 
         first = np.searchsorted(layer.source_slots, layer.target_slots - layer.factor.span)
         stop = np.searchsorted(layer.source_slots, layer.target_slots, side="right")
-        meter.spend((stop - first).sum(dtype=float) / 2)
         shear = (layer.target_slots % layer.stride).astype(np.int64) * score
         least, greatest, offsets = np.empty((3, count), dtype=np.int64)
         offsets[layer.targets] = frames[first] + shear
-        least[layer.targets] = _over_ranges(np.minimum, low, first, stop, layer) + shear
-        greatest[layer.targets] = _over_ranges(np.maximum, high, first, stop, layer) + shear
+        least[layer.targets] = _over_ranges(np.minimum, low, first, stop) + shear
+        greatest[layer.targets] = _over_ranges(np.maximum, high, first, stop) + shear
         yield Step(
             layer,
             position,
@@ -223,10 +222,13 @@ def _steps(layers: Iterator[tuple[int, Layer]], scored: bool, meter: Meter) -> I
         )
 
 
-def _over_ranges(
-    pick: np.ufunc, values: Integers, first: Integers, stop: Integers, layer: Layer
-) -> Integers:
-    if layer.factor.span == 1:
-        return np.asarray(pick(values[first], values[stop - 1]))
-    edges = np.stack([first, stop], axis=1).ravel()
-    return np.asarray(pick.reduceat(np.append(values, 0), edges)[::2])
+def _over_ranges(pick: np.ufunc, values: Integers, first: Integers, stop: Integers) -> Integers:
+    """The least or greatest in each range, from two stretches whose length is a power of two."""
+    picked: Integers = pick(values[first], values[stop - 1])
+    longer, size = np.flatnonzero(stop - first > 2), 1
+    while len(longer):
+        values, size = pick(values[:-size], values[size:]), 2 * size
+        starts, stops = first[longer], stop[longer]
+        picked[longer] = pick(values[starts], values[stops - size])
+        longer = longer[stops - starts > 2 * size]
+    return picked

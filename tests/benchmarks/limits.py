@@ -63,7 +63,7 @@ def cases(np, xt):
             lambda n: table(xt.trend_test, binomial(n, 5).T),
         ),
         "trend_float": (
-            [100, 300, 1000, 10**4, 10**6],
+            [100, 300, 1000, 3000, 10**4, 10**6],
             lambda n: floats(xt.trend_test, binomial(n, 5).T),
         ),
         "logistic_binary": ([50, 100, 200, 400, 800, 8000], lambda n: logistic(n, [2] * 6)),

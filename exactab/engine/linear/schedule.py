@@ -61,7 +61,9 @@ class Routes:
         if scored and _NODES_TO_SHARE < sizes.sum() < meter.budget.memory / _BYTES_TO_PLAN_A_NODE:
             # Most plans meet near the middle, so both ends can be worked out at once.
             counts = [np.count_nonzero(np.cumsum(s) < 0.47 * s.sum()) for s in (sizes, sizes[::-1])]
-            in_parallel(lambda end: list(islice(self.steps(end), counts[end])), (0, 1), fewest=2)
+            in_parallel(
+                lambda end: list(islice(self.steps(end), int(counts[end]))), (0, 1), fewest=2
+            )
 
     def steps(self, end: int) -> Iterator[Step]:
         """The steps from the first end (0) or the last (1)."""

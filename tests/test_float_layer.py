@@ -91,6 +91,7 @@ def test_parts_with_scattered_scores_are_multiplied_in_integers():
 def test_a_narrow_interval_prints_with_enough_digits():
     result = xt.fisher_exact([[10**7, 10**7], [10**7, 10**7 + 10**4]], two_sided="central")
     assert "0.99976 to 1.0022" in str(result)
+    assert "0.99976 to 1.0022" in xt.report(result, format="text")
 
 
 def test_a_network_whose_weights_outrange_doubles():

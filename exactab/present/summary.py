@@ -24,7 +24,7 @@ from exactab.present.document import (
 )
 from exactab.results.analysis import Analysis
 from exactab.results.result import Result, all_notes, heading, method_text
-from exactab.results.text import SHOWN_DIGITS, number_text
+from exactab.results.text import SHOWN_DIGITS, number_text, telling_digits
 
 _SYMBOLS = {
     "sufficient statistic": "T",
@@ -126,9 +126,10 @@ def _digits(result: Result) -> int:
     return asked
 
 
-def _shown(result: Result, value: object) -> str:
+def _shown(result: Result, value: object, least: int = 1) -> str:
     digits = _digits(result)
-    return number_text(value, digits if digits <= _MOST_DIGITS_IN_A_TABLE else SHOWN_DIGITS)
+    digits = digits if digits <= _MOST_DIGITS_IN_A_TABLE else SHOWN_DIGITS
+    return number_text(value, max(digits, least if least > SHOWN_DIGITS else 1))
 
 
 def _grouped(
@@ -199,10 +200,11 @@ def _estimates(results: Sequence[Result], level: Fraction) -> list[Block]:
         precise = result.precise
         if precise.estimator is None:
             return None
-        limits = [_shown(result, limit) for limit in precise.confidence_interval(level)]
+        ends = precise.confidence_interval(level)
+        limits = [_shown(result, limit, telling_digits(*ends)) for limit in ends]
         interval = "empty" if "nan" in limits else " to ".join(limits)
         label = (result.estimate_label or "").replace("maximum likelihood", "ML")
-        return [_shown(result, precise.estimate) or "none", interval, label]
+        return [_shown(result, precise.estimate, telling_digits(*ends)) or "none", interval, label]
 
     if not results:
         return []

@@ -15,7 +15,7 @@ from exactab.errors import InputError, TooLargeError
 from exactab.methods.factorial import Factorial
 from exactab.methods.options import checked_method
 from exactab.numeric.interval import probability
-from exactab.numeric.precision import checked_digits
+from exactab.numeric.precision import DEFAULT_DIGITS, checked_digits
 from exactab.results.analysis import Analysis
 
 MOST_CELLS = 100_000
@@ -33,7 +33,7 @@ def analyze(
     split: str | Iterable[str] | None = None,
     alpha: Any = 0.05,
     method: str = "auto",
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
     rng: Any = None,
 ) -> Analysis:

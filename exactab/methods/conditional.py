@@ -33,7 +33,7 @@ from exactab.methods.reference_set import (
 )
 from exactab.methods.strata import listing
 from exactab.numeric.convert import Number, fraction, published
-from exactab.numeric.precision import checked_digits
+from exactab.numeric.precision import DEFAULT_DIGITS, checked_digits
 from exactab.numeric.tails import chi_square_sf
 from exactab.results.result import Precise, Result
 
@@ -65,7 +65,7 @@ def checked_plan(
     midp: bool | str = False,
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Plan:
     """The options, once each is valid and applies to the method."""

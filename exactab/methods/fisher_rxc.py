@@ -7,6 +7,7 @@ from exactab.engine.budget import Budget
 from exactab.errors import InputError
 from exactab.methods.conditional import checked_plan, conditional_test
 from exactab.methods.fit import fit
+from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.results.result import Result
 
 
@@ -17,7 +18,7 @@ def fisher_rxc(
     method: str = "exact",
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
     """The probability, given both margins, of the tables no likelier than the observed one.

@@ -24,7 +24,7 @@ from exactab.engine.loglinear.model import (
 )
 from exactab.engine.loglinear.newton import NewtonFit
 from exactab.numeric.convert import Number, exactly, fraction, nearest_float, published
-from exactab.numeric.precision import GUARD_DIGITS, binary_precision
+from exactab.numeric.precision import DEFAULT_DIGITS, GUARD_DIGITS, binary_precision
 from exactab.numeric.tails import TAIL_DIGITS
 
 Values = NDArray[np.object_]
@@ -82,7 +82,7 @@ class Fit:
 def fit(
     counts: Counts,
     margins: Iterable[Iterable[int]],
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Fit:
     """Fit the hierarchical model that fixes `margins`, each given as positions of axes.

@@ -18,6 +18,7 @@ import numpy as np
 
 from exactab.data.frames import frame_column
 from exactab.data.levels import MISSING, Column, natural_order
+from exactab.data.tabulate import missing_note
 from exactab.errors import ExactabError, InputError, unknown_name
 from exactab.numeric.convert import rational, simplest, whole_counts
 
@@ -95,11 +96,10 @@ class _Data:
                 raise unknown_name("column", name, keys)
             series[name] = series[name] if name in series else frame[keys[name]]
         read = {name: _column(name, each) for name, each in series.items()}
-        missing = {name: column.codes == MISSING for name, column in read.items()}
-        complete = ~np.logical_or.reduce(list(missing.values()))
+        complete = np.logical_and.reduce([column.codes != MISSING for column in read.values()])
         if not complete.any():
             raise InputError("No row has a value in every column that the model uses.")
-        self.notes = _missing_notes(missing, int((~complete).sum()))
+        self.notes = () if complete.all() else (missing_note(list(read.values())),)
         self._ordered: set[str] = set()
         self.values: dict[str, Any] = {}
         self.categories: dict[str, list[Hashable]] = {}
@@ -214,12 +214,6 @@ def _column(name: str, series: Any) -> Column:
         # Widening a float32 would lengthen its decimal.
         series = pd.Series(series.to_numpy().astype(str).astype(float))
     return frame_column(name, series)
-
-
-def _missing_notes(missing: Mapping[str, Any], count: int) -> tuple[str, ...]:
-    where = ", ".join(f"{name}: {rows.sum():,}" for name, rows in missing.items() if rows.any())
-    rows = "1 row" if count == 1 else f"{count:,} rows"
-    return (f"Left out {rows} with a missing value ({where}).",) if count else ()
 
 
 def _model_matrix(

@@ -13,7 +13,7 @@ from exactab.methods.fit import fit
 from exactab.methods.orderings import STATISTICS
 from exactab.methods.strata import stratify
 from exactab.numeric.convert import Number, published
-from exactab.numeric.precision import context
+from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.numeric.tails import chi_square_sf
 from exactab.results.result import Result
 
@@ -28,7 +28,7 @@ def independence_test(
     method: str = "exact",
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
     """Test that groups of axes are independent, within each level of the `given` axes.

@@ -13,6 +13,7 @@ from exactab.methods.conditional import checked_plan, conditional_test
 from exactab.methods.fit import Fit, divergence, fit
 from exactab.methods.orderings import STATISTICS, TIE_DIGITS
 from exactab.numeric.convert import Number, published
+from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.results.result import Result
 
 Margins: TypeAlias = Iterable[Axis | Iterable[Axis]]
@@ -28,7 +29,7 @@ def loglinear_test(
     method: str = "exact",
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
     """Test the hierarchical model whose sufficient statistics are `margins`.

@@ -12,6 +12,7 @@ from exactab.errors import InputError
 from exactab.methods.conditional import checked_plan, conditional_test
 from exactab.methods.fit import Fit, Values, fit, no_interaction_margins
 from exactab.methods.strata import Strata, informative, stratify
+from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.results.result import Result
 
 
@@ -23,7 +24,7 @@ def zelen_test(
     method: str = "exact",
     samples: int | None = None,
     rng: Any = None,
-    digits: int = 30,
+    digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
     """Test that K 2x2 tables share one odds ratio, given all two-way margins.

@@ -124,7 +124,7 @@ def windowed(prepared: Prepared) -> Windowed | None:
     slopes = {line.slope for line in moving}
     if prepared.networks or len(slopes) != 1 or not windows.in_range(moving):
         return None
-    origin = parts.shift + sum(line.origin for line in parts.lines)
+    origin = parts.origin
     return Windowed(origin, slopes.pop(), moving, prepared.meter.budget)
 
 
@@ -141,7 +141,7 @@ def whole(prepared: Prepared) -> Whole:
     meter, parts = prepared.meter, prepared.parts
     schedules, work = planned(prepared)
     meter.require(work=work)
-    origin = parts.shift + sum(line.origin for line in parts.lines)
+    origin = parts.origin
     factors = [_line_weights(line, meter) for line in parts.lines if line.slope and line.steps]
     for routes, schedule in zip(prepared.routes, schedules, strict=True):
         origin += schedule.network.block.origin

@@ -103,6 +103,11 @@ class Parts:
     proportional: bool = True
     """Whether weights may be divided by a common factor."""
 
+    @property
+    def origin(self) -> int:
+        """The score with every line at its first outcome, leaving out the blocks."""
+        return self.shift + sum(line.origin for line in self.lines)
+
 
 def split(problem: Problem) -> Parts | None:
     """The problem's independent parts, or None if the constraints plainly cannot be met."""

@@ -58,7 +58,7 @@ class Prepared:
         proportional = self.parts.proportional
         factors = _line_polynomials(self.parts.lines, proportional)
         factors += [exact_weights(each, proportional, self.meter) for each in self.schedules]
-        shift = self.parts.shift + sum(line.origin for line in self.parts.lines)
+        shift = self.parts.origin
         return {score + shift: weight for score, weight in product(factors, self.meter).items()}
 
 

@@ -1,8 +1,5 @@
 from hypothesis import HealthCheck, settings
 
-# Before pytest imports the subpackage `verify` by path, which would hide the function.
-import exactab  # noqa: F401
-
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -9,7 +9,7 @@ ROOT = Path(__file__).parent.parent
 
 
 def test_every_public_name_loads_from_where_type_checkers_are_told():
-    tree = ast.parse(Path(xt.__file__).read_text(encoding="utf-8"))
+    tree = ast.parse(Path(xt.__file__).with_suffix(".pyi").read_text(encoding="utf-8"))
     imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
     homes = {a.name: n.module for n in imports for a in n.names if n.module.startswith("exactab")}
     assert sorted(homes) == sorted(xt.__all__) == dir(xt)

@@ -12,8 +12,8 @@ from exactab.analysis.two_way import one_way, two_way
 from exactab.data.table import Axis, Table, TableLike, as_table, default_names, shape_text
 from exactab.engine.budget import Budget, Meter
 from exactab.errors import InputError, TooLargeError
-from exactab.methods.factorial import Factorial
-from exactab.methods.options import checked_method
+from exactab.inference.options import checked_method
+from exactab.models.factorial import Factorial
 from exactab.numeric.interval import probability
 from exactab.numeric.precision import DEFAULT_DIGITS, checked_digits
 from exactab.results.analysis import Analysis

@@ -10,10 +10,10 @@ from exactab.analysis.findings import Findings, and_text, p_text
 from exactab.analysis.two_way import chi_square_tests
 from exactab.data.table import Table, shape_text
 from exactab.errors import TooLargeError
-from exactab.methods.cmh import cmh_test
-from exactab.methods.common_odds_ratio import common_odds_ratio
-from exactab.methods.independence import independence_test
-from exactab.methods.loglinear import loglinear_test
+from exactab.methods.multiway.independence import independence_test
+from exactab.methods.multiway.loglinear import loglinear_test
+from exactab.methods.stratified.cmh import cmh_test
+from exactab.methods.stratified.common_odds_ratio import common_odds_ratio
 from exactab.results.result import Result
 
 _MOST_CELLS_FITTED = 100_000

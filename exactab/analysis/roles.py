@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from exactab.data.arranging import axis_name, level_named
 from exactab.data.table import Axis, Table, axis_index
 from exactab.errors import InputError
-from exactab.methods.strata import listing
+from exactab.inference.strata import listing
 
 
 @dataclass(frozen=True)

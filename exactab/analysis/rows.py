@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from exactab.analysis.named import TESTS, full_name, named_test
-from exactab.engine.inference.rules import Rule
+from exactab.engine.univariate.rules import Rule
 from exactab.errors import InputError, one_of, unknown_name
-from exactab.methods.options import METHODS, checked_method, chosen_seed
+from exactab.inference.options import METHODS, checked_method, chosen_seed
 from exactab.numeric.convert import Number, nearest_float
 from exactab.numeric.interval import probability
 from exactab.results.result import Precise, Result, strict_json

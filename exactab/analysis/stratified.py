@@ -5,14 +5,14 @@ from functools import partial
 
 from exactab.analysis.findings import Findings, and_text, p_text
 from exactab.data.table import Table
-from exactab.methods.breslow_day import breslow_day_test
-from exactab.methods.cmh import cmh_test
-from exactab.methods.common_odds_ratio import common_odds_ratio
-from exactab.methods.fisher import fisher_exact
-from exactab.methods.independence import independence_test
-from exactab.methods.strata import Strata, informative, listing, stratify
-from exactab.methods.two_step import two_step_test
-from exactab.methods.zelen import zelen_test
+from exactab.inference.strata import Strata, informative, listing, stratify
+from exactab.methods.multiway.independence import independence_test
+from exactab.methods.stratified.breslow_day import breslow_day_test
+from exactab.methods.stratified.cmh import cmh_test
+from exactab.methods.stratified.common_odds_ratio import common_odds_ratio
+from exactab.methods.stratified.zelen import zelen_test
+from exactab.methods.two_step.two_step import two_step_test
+from exactab.methods.two_way.fisher import fisher_exact
 from exactab.results.result import Result
 from exactab.results.text import number_text
 

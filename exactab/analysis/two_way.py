@@ -6,10 +6,10 @@ import numpy as np
 
 from exactab.analysis.findings import Findings, Test, p_text
 from exactab.data.table import Table, shape_text
-from exactab.methods.fisher import fisher_exact
-from exactab.methods.independence import independence_test
-from exactab.methods.loglinear import loglinear_test
-from exactab.methods.trend import trend_test
+from exactab.methods.multiway.independence import independence_test
+from exactab.methods.multiway.loglinear import loglinear_test
+from exactab.methods.two_way.fisher import fisher_exact
+from exactab.methods.two_way.trend import trend_test
 from exactab.results.text import number_text
 
 

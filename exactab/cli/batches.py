@@ -50,7 +50,7 @@ class Batch:
     ) -> Generator[str, None, None]:
         """Test each table along the first axis, and yield the report in parts."""
         from exactab.analysis.many import analyze_many
-        from exactab.methods.strata import stratify
+        from exactab.inference.strata import stratify
         from exactab.present.many import rows_report
 
         by, *others = table.names

@@ -18,10 +18,10 @@ from exactab.cli.questions import (
     Conventions,
     Event,
     Level,
-    Particulars,
     Parts,
     Seed,
     Strata,
+    TestOptions,
     fitted_to,
 )
 from exactab.errors import InputError
@@ -125,7 +125,7 @@ def run_test(
     data: Input,
     parts: Parts,
     conventions: Conventions,
-    particulars: Particulars,
+    test_options: TestOptions,
     confidence_level: Level = None,
     batch: Batch,
     effort: Effort,
@@ -137,7 +137,7 @@ def run_test(
     from exactab.results.result import Result
 
     name, form = full_name(name), out.checked_format(file)
-    options = conventions.arguments() | particulars.arguments() | effort.arguments()
+    options = conventions.arguments() | test_options.arguments() | effort.arguments()
     if batch.by:
         write_batch(_batch(name, file, data, parts, options, batch, confidence_level, form), out)
         return
@@ -170,7 +170,7 @@ def explain(
     data: Input,
     parts: Parts,
     conventions: Conventions,
-    particulars: Particulars,
+    test_options: TestOptions,
     effort: Effort,
     out: Output,
 ) -> None:
@@ -183,8 +183,8 @@ def explain(
         table = parts.laid_out(data.read(file, parts.columns, enough=parts.complete))
         if term is None:
             name = full_name(test or usual_test(table.shape))
-            result = _named(name, table, parts, options | particulars.arguments())
-        elif test or particulars != Particulars() or parts.strata:
+            result = _named(name, table, parts, options | test_options.arguments())
+        elif test or test_options != TestOptions() or parts.strata:
             raise InputError("--term takes no --test, --strata or named test's option.")
         else:
             result = exactab.Factorial(table).test(term, **options)

@@ -76,7 +76,7 @@ class Conventions:
 
 
 @dataclass(frozen=True)
-class Particulars:
+class TestOptions:
     """The options that only some named tests take."""
 
     statistic: Annotated[str | None, _test("NAME", "pearson, deviance or probability.")] = None

@@ -15,13 +15,13 @@ from exactab.cli.groups import names, stated, with_groups
 from exactab.cli.inputs import File, Input
 from exactab.cli.outputs import Output
 from exactab.errors import InputError
-from exactab.verify.check import SECONDS, TOLERANCE
-from exactab.verify.check import verify as verify_function
+from exactab.verification.check import SECONDS, TOLERANCE
+from exactab.verification.check import verify as verify_function
 
 if TYPE_CHECKING:
-    from exactab.verify.battery import Case
-    from exactab.verify.question import Question
-    from exactab.verify.verdict import Verdict
+    from exactab.verification.battery import Case
+    from exactab.verification.question import Question
+    from exactab.verification.verdict import Verdict
 
 WRONG_VALUE = 1
 
@@ -64,8 +64,8 @@ class Battery:
 
     def made(self) -> "tuple[Question, list[Case]]":
         """The question and its battery."""
-        from exactab.verify.battery import battery
-        from exactab.verify.question import Question
+        from exactab.verification.battery import battery
+        from exactab.verification.question import Question
 
         question = Question.checked(**self.asked())
         return question, battery(question, **self.tables())
@@ -97,7 +97,7 @@ def verify(
     out.checked_format(vectors, ("text", "json"))
     chosen = out.checked_format(answers, ("text", "json"))
     if function is not None:
-        from exactab.verify.peer import imported
+        from exactab.verification.peer import imported
 
         if vectors is not None:
             raise InputError("--vectors goes with --answers; leave it out.")
@@ -118,7 +118,7 @@ def verify(
 def _graded(
     answers: str, vectors: str | None, battery: Battery, tolerance: float, strict: bool
 ) -> "Verdict":
-    from exactab.verify.answers import carries_vectors, graded_answers, read_records
+    from exactab.verification.answers import carries_vectors, graded_answers, read_records
 
     records = read_records(answers)
     stored = vectors is not None or carries_vectors(records)
@@ -135,7 +135,7 @@ def vectors(
     output: Destination = None,
 ) -> None:
     """Write hard tables with their exact values, to check software in any language."""
-    from exactab.verify.vectors import vectors_text
+    from exactab.verification.vectors import vectors_text
 
     is_csv = output is not None and output.suffix.lower() == ".csv"
     out = Output(format or ("csv" if is_csv else "json"), output)
@@ -155,8 +155,8 @@ def reproduce(
     output: Destination = None,
 ) -> None:
     """Find the tests and conventions that give a value printed in a paper."""
-    from exactab.verify.reproduce import Printed
-    from exactab.verify.reproduce import reproduce as search
+    from exactab.verification.reproduce import Printed
+    from exactab.verification.reproduce import reproduce as search
 
     out = Output(format, output)
     chosen = out.checked_format(file, ("text", "json"))

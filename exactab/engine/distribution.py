@@ -12,11 +12,11 @@ from typing import Any
 import gmpy2
 
 from exactab.engine.budget import Meter
-from exactab.engine.inference import estimates
-from exactab.engine.inference.family import ExactFamily
-from exactab.engine.inference.lattice import Lattice
-from exactab.engine.inference.randomized import cutoffs
-from exactab.engine.inference.rules import ALTERNATIVES, Rule
+from exactab.engine.univariate import estimates
+from exactab.engine.univariate.family import ExactFamily
+from exactab.engine.univariate.lattice import Lattice
+from exactab.engine.univariate.randomized import cutoffs
+from exactab.engine.univariate.rules import ALTERNATIVES, Rule
 from exactab.errors import InputError, one_of
 from exactab.numeric.convert import Number, fraction, positive_ratio, rational, simplest, to_sympy
 from exactab.numeric.interval import Interval, probability

@@ -10,11 +10,11 @@ from typing import Any, overload
 
 from exactab.engine.budget import Budget, Meter
 from exactab.engine.distribution import Distribution, distribution_on
-from exactab.engine.inference.lattice import Lattice
 from exactab.engine.joint import JointDistribution, Packing
 from exactab.engine.linear.problem import TARGET, Problem
 from exactab.engine.linear.weights import score_weights
 from exactab.engine.polynomials import Polynomial
+from exactab.engine.univariate.lattice import Lattice
 from exactab.errors import InputError, unknown_name
 from exactab.numeric.convert import rational, rational_rows, to_sympy, whole_counts
 from exactab.numeric.linear import Vector, independent_columns, sparse, whole_multiple

@@ -10,8 +10,8 @@ import gmpy2
 import numpy as np
 
 from exactab.engine.distribution import is_symbolic
-from exactab.engine.inference.rules import Array
 from exactab.engine.polynomials import Polynomial
+from exactab.engine.univariate.rules import Array
 from exactab.errors import InputError
 from exactab.numeric.convert import fraction, positive_ratio, rational, simplest, to_sympy
 from exactab.numeric.linear import Span, sparse, whole_multiple

@@ -15,15 +15,15 @@ from exactab.engine.distribution import Distribution, distribution_on
 from exactab.engine.floats import sources, windows
 from exactab.engine.floats.pvalue import FloatTest
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING, Wide
-from exactab.engine.inference.estimates import conditional_mle, log_limits, median_unbiased
-from exactab.engine.inference.family import ExactFamily, Family
-from exactab.engine.inference.lattice import Lattice
-from exactab.engine.inference.rules import Array, Halves, Rule
 from exactab.engine.linear.problem import Parts
 from exactab.engine.linear.symmetry import is_symmetric
 from exactab.engine.linear.weights import Prepared, prepare
+from exactab.engine.univariate.estimates import conditional_mle, log_limits, median_unbiased
+from exactab.engine.univariate.family import ExactFamily, Family
+from exactab.engine.univariate.lattice import Lattice
+from exactab.engine.univariate.rules import Array, Halves, Rule
 from exactab.errors import InputError, TooLargeError
-from exactab.numeric.convert import Number, published, to_mpf
+from exactab.numeric.convert import Number, to_mpf, to_number
 from exactab.numeric.interval import Interval
 from exactab.numeric.precision import binary_precision, context
 
@@ -181,7 +181,7 @@ def solve(parts: Parts, hypothesis: Hypothesis, arithmetic: str, meter: Meter) -
         return solution
     if arithmetic == "auto":
         return exact
-    return replace(exact, pvalue=published(to_mpf(context(5), exact.pvalue)), error_bound=ROUNDING)
+    return replace(exact, pvalue=to_number(to_mpf(context(5), exact.pvalue)), error_bound=ROUNDING)
 
 
 def _exact_is_quick(

@@ -1,1 +1,1 @@
-"""The named tests and models, one topic a file."""
+"""The named tests, one a file, in a folder for each family."""

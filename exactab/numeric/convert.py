@@ -132,7 +132,7 @@ def exact_value(value: Any) -> Fraction:
     return fraction(*libmp.to_rational(value._mpf_))
 
 
-def exactly(value: Number) -> Any:
+def to_mpq(value: Number) -> Any:
     """An int, `Fraction` or finite `mpf` as a gmpy2 rational, unrounded."""
     ratio = exact_value(value) if hasattr(value, "_mpf_") else value
     return gmpy2.mpq(ratio.numerator, ratio.denominator)
@@ -142,7 +142,7 @@ def at_most(value: Number, bound: Fraction) -> bool:
     """Whether a number is at most a rational, exactly, however vast the number's exponent."""
     if isinstance(value, numbers.Rational):
         return bool(value <= bound)
-    scaled = libmp.mpf_mul(published(value)._mpf_, libmp.from_int(bound.denominator))
+    scaled = libmp.mpf_mul(to_number(value)._mpf_, libmp.from_int(bound.denominator))
     return bool(libmp.mpf_le(scaled, libmp.from_int(bound.numerator)))
 
 
@@ -151,10 +151,10 @@ def to_mpf(context: Any, value: Any) -> Mpf:
     if isinstance(value, numbers.Rational):
         parts = int(value.numerator), int(value.denominator)
         return context.make_mpf(libmp.from_rational(*parts, context.prec, libmp.round_nearest))
-    return +context.make_mpf(published(value)._mpf_)
+    return +context.make_mpf(to_number(value)._mpf_)
 
 
-def published(value: Any) -> Number:
+def to_number(value: Any) -> Number:
     """A value in the types users get: a `Fraction`, or an `mpmath.mpf` with every bit kept.
 
     Numbers of a private mpmath context neither pickle nor count as `mpmath.mpf`.
@@ -167,7 +167,7 @@ def published(value: Any) -> Number:
         return mpmath.mp.make_mpf(libmp.from_float(value))
     if isinstance(value, gmpy2.mpfr):
         if not gmpy2.is_finite(value):
-            return published(float(value))
+            return to_number(float(value))
         mantissa, exponent = value.as_mantissa_exp()
         return mpmath.mp.make_mpf(libmp.from_man_exp(int(mantissa), int(exponent)))
     if hasattr(value, "_mpc_"):
@@ -180,7 +180,7 @@ def nearest_float(value: Any) -> float:
     if isinstance(value, float):
         return float(value)
     if not isinstance(value, numbers.Rational):
-        sign, mantissa, exponent, bits = published(value)._mpf_
+        sign, mantissa, exponent, bits = to_number(value)._mpf_
         if not mantissa:
             return float(value)
         if abs(exponent + bits) > 1100:
@@ -198,7 +198,7 @@ def to_sympy(value: Any) -> Any:
 
     if isinstance(value, numbers.Rational):
         return sympy.Rational(int(value.numerator), int(value.denominator))
-    number = published(value)
+    number = to_number(value)
     return sympy.Float(number, precision=max(53, number._mpf_[3]))
 
 
@@ -219,7 +219,7 @@ def decimal_text(value: Any, digits: int) -> str:
     >>> decimal_text(Fraction(17, 35), 4), decimal_text(Fraction(1, 3 * 10**700), 3)
     ('0.4857', '3.33e-701')
     """
-    number = published(value)
+    number = to_number(value)
     if not isinstance(number, Fraction):
         _, mantissa, exponent, bits = number._mpf_
         if not mantissa:

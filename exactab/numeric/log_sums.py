@@ -10,7 +10,7 @@ from operator import mul
 import gmpy2
 from mpmath import libmp
 
-from exactab.numeric.convert import Mpf, published
+from exactab.numeric.convert import Mpf, to_number
 from exactab.numeric.linear import Vector
 from exactab.numeric.precision import context
 
@@ -93,11 +93,11 @@ def refined(
     while abs(value := scaled(bits)) <= error << needed:
         if not asked and abs(value) <= error:
             if vanishes():
-                return published(0.0)
+                return to_number(0.0)
             asked = True
         bits *= 2
     parts = libmp.from_rational(value, divisor << bits, needed, libmp.round_nearest)
-    return published(context(digits).make_mpf(parts))
+    return to_number(context(digits).make_mpf(parts))
 
 
 def coprime_bases(numbers: Iterable[int]) -> list[int]:

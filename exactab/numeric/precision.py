@@ -8,7 +8,7 @@ import gmpy2
 from mpmath.ctx_mp import MPContext
 
 from exactab.errors import ExactabError, InputError
-from exactab.numeric.convert import Mpf, positive_integer, published
+from exactab.numeric.convert import Mpf, positive_integer, to_number
 
 Context: TypeAlias = Any
 """An mpmath context of our own; `mpmath.mp` belongs to the caller and to other threads."""
@@ -40,7 +40,7 @@ def context(digits: int) -> Context:
     return contexts[digits]
 
 
-def settled(compute: Callable[[Context], Mpf], digits: int) -> Mpf:
+def evaluate_to_digits(compute: Callable[[Context], Mpf], digits: int) -> Mpf:
     """A value good to `digits` however much its formula cancels.
 
     It is computed at rising precision until two runs agree. No precision can confirm a zero, so
@@ -52,7 +52,7 @@ def settled(compute: Callable[[Context], Mpf], digits: int) -> Mpf:
         working = context(digits + extra)
         value = compute(working)
         if value and abs(value - previous) <= abs(value) * working.mpf(10) ** -(digits + 3):
-            return published(value)
+            return to_number(value)
         previous, extra = value, 2 * extra
     raise ExactabError(
         f"A value did not settle to {digits} digits with {extra // 2} digits to spare, so it is "

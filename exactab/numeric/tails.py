@@ -3,7 +3,7 @@
 from fractions import Fraction
 from typing import Any
 
-from exactab.numeric.convert import Mpf, nearest_float, published, to_mpf
+from exactab.numeric.convert import Mpf, nearest_float, to_mpf, to_number
 from exactab.numeric.precision import Context, context
 from exactab.numeric.roots import increasing_root
 
@@ -14,25 +14,25 @@ TAIL_DIGITS = 20
 def normal_sf(z: Any, digits: int) -> Mpf:
     """P(Z > z) for a standard normal Z."""
     working = context(digits + 2 * TAIL_DIGITS)
-    return published(working.erfc(to_mpf(working, z) / working.sqrt(2)) / 2)
+    return to_number(working.erfc(to_mpf(working, z) / working.sqrt(2)) / 2)
 
 
 def normal_isf(tail: Any, digits: int) -> Mpf:
     """The z with P(Z > z) equal to `tail`."""
     working = context(digits + TAIL_DIGITS)
     if tail == Fraction(1, 2):
-        return published(working.zero)
+        return to_number(working.zero)
     exact = tail if isinstance(tail, Fraction) else to_mpf(working, tail)
     size = working.sqrt(to_mpf(working, chi_square_isf(2 * min(exact, 1 - exact), 1, digits)))
-    return published(size if 2 * exact < 1 else -size)
+    return to_number(size if 2 * exact < 1 else -size)
 
 
 def chi_square_sf(statistic: Any, df: int, digits: int) -> Mpf:
     """P(X > statistic) for X chi-square on `df` degrees of freedom; 1 on none."""
     working = context(digits + TAIL_DIGITS)
     if df == 0 or statistic <= 0:
-        return published(working.one)
-    return published(_gamma_tail(working, df, to_mpf(working, statistic) / 2))
+        return to_number(working.one)
+    return to_number(_gamma_tail(working, df, to_mpf(working, statistic) / 2))
 
 
 def chi_square_isf(tail: Any, df: int, digits: int) -> Mpf:
@@ -47,7 +47,7 @@ def chi_square_isf(tail: Any, df: int, digits: int) -> Mpf:
 
     start = working.log(df / 2 - nearest_float(target))
     root = increasing_root(excess, start, working.mpf(10) ** -(digits + 10))
-    return published(2 * working.exp(root))
+    return to_number(2 * working.exp(root))
 
 
 def _gamma_term(working: Context, df: int, x: Mpf) -> Mpf:

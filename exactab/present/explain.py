@@ -4,22 +4,22 @@ from collections.abc import Callable
 from typing import Any
 
 from exactab.errors import InputError
-from exactab.methods.approximations import BinomialWorking
-from exactab.methods.bartlett import BartlettEquation
-from exactab.methods.breslow_day import BreslowDay
-from exactab.methods.cmh import PooledCells
-from exactab.methods.homogeneity import Binomials
-from exactab.methods.interaction_rows import Interactions
-from exactab.methods.joint import JointWorking
-from exactab.methods.lancaster import LancasterParts
-from exactab.methods.normal import NormalWorking
-from exactab.methods.norton_iteration import Departures
-from exactab.methods.partition import Collapsed
-from exactab.methods.pooled import MantelHaenszel
-from exactab.methods.reference_set import ReferenceSet
-from exactab.methods.strata_fit import Pythagoras
-from exactab.methods.stratum_ratios import StratumEstimates
-from exactab.methods.wald import Wald
+from exactab.inference.fits.strata import DeviancePartition
+from exactab.inference.normal import NormalWorking
+from exactab.inference.nulls.joint import JointWorking
+from exactab.inference.nulls.reference_set import ReferenceSet
+from exactab.inference.statistics.stratum_ratios import StratumEstimates
+from exactab.inference.statistics.wald import Wald
+from exactab.methods.interaction.bartlett import BartlettEquation
+from exactab.methods.interaction.interaction_rows import Interactions
+from exactab.methods.interaction.norton_iteration import Departures
+from exactab.methods.multiway.lancaster import LancasterParts
+from exactab.methods.stratified.breslow_day import BreslowDay
+from exactab.methods.stratified.cmh import PooledCells
+from exactab.methods.stratified.pooled import MantelHaenszel
+from exactab.methods.two_way.homogeneity import Binomials
+from exactab.methods.two_way.partition import Collapsed
+from exactab.models.approximations import BinomialWorking
 from exactab.present.derivation import Derivation, Step
 from exactab.present.document import Bullets
 from exactab.present.steps import approximations, conditional, fits, pooled, wald
@@ -33,7 +33,7 @@ from exactab.results.result import Result, heading
 _STATISTICS: dict[type, Callable[[Result, Any], list[Step]]] = {
     BartlettEquation: fits.bartlett,
     Departures: fits.norton,
-    Pythagoras: fits.pythagoras,
+    DeviancePartition: fits.pythagoras,
     Wald: wald.wald,
     StratumEstimates: pooled.weighted,
     MantelHaenszel: pooled.mantel_haenszel,
@@ -72,7 +72,7 @@ def explain(result: Result | Analysis | Interactions) -> Derivation:
         )
     parts, seen = [], set()
     for each in result:
-        shared = isinstance(each.working, Pythagoras) and id(each.working) in seen
+        shared = isinstance(each.working, DeviancePartition) and id(each.working) in seen
         parts.append(_derived(each, shared))
         seen.add(id(each.working))
     steps = tuple(each for part in parts for each in part.steps)

@@ -8,8 +8,8 @@ from typing import Any
 from exactab.data.table import Table
 from exactab.engine.distribution import RandomizedTest
 from exactab.errors import InputError, one_of
-from exactab.methods.interaction_rows import Interactions
-from exactab.methods.power import Power, SampleSize
+from exactab.methods.interaction.interaction_rows import Interactions
+from exactab.methods.two_step.power import Power, SampleSize
 from exactab.present.document import Figure
 from exactab.present.pictures import distribution, forest, mosaic, power, pvalue, style
 from exactab.present.workings import solution_of

@@ -3,7 +3,7 @@
 import json
 
 from exactab.errors import InputError, one_of
-from exactab.methods.interaction_rows import Interactions
+from exactab.methods.interaction.interaction_rows import Interactions
 from exactab.present.derivation import Derivation
 from exactab.present.plot import report_figures
 from exactab.present.spreadsheet import analysis_csv, interactions_csv

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from exactab.methods.interaction_rows import Interactions
+from exactab.methods.interaction.interaction_rows import Interactions
 from exactab.results.analysis import Analysis
 from exactab.results.text import printable
 

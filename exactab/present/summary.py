@@ -8,7 +8,7 @@ from typing import Any
 
 from exactab.data.display import flat
 from exactab.data.table import Table
-from exactab.methods.interaction_rows import Interactions
+from exactab.methods.interaction.interaction_rows import Interactions
 from exactab.numeric.convert import fraction_text
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.present.document import (

@@ -1,7 +1,7 @@
 """Reading `Result.working`, whose kind depends on the test and on its method."""
 
 from exactab.engine.solution import Solution
-from exactab.methods.approximations import BinomialWorking
+from exactab.models.approximations import BinomialWorking
 from exactab.results.result import Result
 
 

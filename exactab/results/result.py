@@ -20,8 +20,8 @@ from exactab.numeric.convert import (
     fraction_text,
     integer_text,
     nearest_float,
-    published,
     to_mpf,
+    to_number,
 )
 from exactab.numeric.interval import Interval, probability
 from exactab.numeric.precision import DEFAULT_DIGITS, context
@@ -80,8 +80,8 @@ class Precise:
             return None
         working = context(self.digits)
         if isinstance(self.pvalue, Fraction) and 2 * self.pvalue > 1:
-            return published(working.log1p(to_mpf(working, self.pvalue - 1)) / working.ln10)
-        return published(working.log10(to_mpf(working, self.pvalue)))
+            return to_number(working.log1p(to_mpf(working, self.pvalue - 1)) / working.ln10)
+        return to_number(working.log10(to_mpf(working, self.pvalue)))
 
     def confidence_interval(
         self, confidence_level: Any = 0.95, *, two_sided: str | None = None, log: bool = False
@@ -93,10 +93,10 @@ class Precise:
         if key not in self._log_intervals:
             self._log_intervals[key] = self.estimator.log_interval(*key)
         working = context(self.digits + 5)
-        limits = self._log_intervals[key].converted(published)
+        limits = self._log_intervals[key].converted(to_number)
         if log:
             return limits
-        return limits.converted(lambda limit: published(working.exp(to_mpf(working, limit))))
+        return limits.converted(lambda limit: to_number(working.exp(to_mpf(working, limit))))
 
     def __repr__(self) -> str:
         return f"<Precise pvalue={exact_text(self.pvalue, self.digits) or None}>"

@@ -12,8 +12,8 @@ from exactab.engine.budget import Meter
 from exactab.engine.floats.sources import Rounded, Whole, Windowed
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING, summing_error
 from exactab.engine.floats.windows import NEGLIGIBLE_BITS, log_weight
-from exactab.engine.inference.rules import Array, Halves, Rule, contest, contest_scale
-from exactab.numeric.convert import Mpf, published
+from exactab.engine.univariate.rules import Array, Halves, Rule, inequality_scale, tail_inequality
+from exactab.numeric.convert import Mpf, to_number
 from exactab.numeric.precision import binary_precision, context
 
 _SECOND_ORDER = 1.01
@@ -69,7 +69,7 @@ class FloatTest:
         error = _SECOND_ORDER * (2 * each + ROUNDING + undecided)
         if self.source.last == 0:
             pvalue = working.one
-        return RoundedTail(published(min(pvalue, working.one)), error, undecided, rounded, halves)
+        return RoundedTail(to_number(min(pvalue, working.one)), error, undecided, rounded, halves)
 
     def _classified(self, rounded: Rounded, index: int) -> tuple[Halves, Array]:
         """The tail, and the outcomes that are too close to call."""
@@ -89,8 +89,10 @@ class FloatTest:
             close = np.abs(past) <= doubt
             tied = close & (doubt == 0)
         else:
-            masses = weights.over(contest_scale(rule.ordering, weights.exponents, index))
-            ours, theirs = contest(rule.ordering, rounded.offsets - self.observed, masses, index)
+            masses = weights.over(inequality_scale(rule.ordering, weights.exponents, index))
+            ours, theirs = tail_inequality(
+                rule.ordering, rounded.offsets - self.observed, masses, index
+            )
             doubt = 3 * rounded.error + 2.0 ** (3 - NEGLIGIBLE_BITS) * (not self.source.complete)
             doubt += 3 * count * ROUNDING * (rule.ordering == "blaker")
             beyond, close = ours < theirs, np.abs(ours - theirs) <= doubt * theirs

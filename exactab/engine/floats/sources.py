@@ -13,12 +13,12 @@ from exactab.engine.budget import Budget, Meter
 from exactab.engine.floats import windows
 from exactab.engine.floats.tilted import rounded_weights, sweep_count
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING, Wide, stretch_count, wide_convolve
-from exactab.engine.inference.family import Family
-from exactab.engine.inference.rules import Array
 from exactab.engine.linear.limbs import exact_weights, limb_bits
 from exactab.engine.linear.line import Line
 from exactab.engine.linear.schedule import Routes, Schedule, plan
 from exactab.engine.linear.weights import Prepared
+from exactab.engine.univariate.family import Family
+from exactab.engine.univariate.rules import Array
 from exactab.numeric.precision import binary_precision
 
 _LARGEST_TILT = 690

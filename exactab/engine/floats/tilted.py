@@ -12,11 +12,11 @@ import numpy as np
 
 from exactab.engine.budget import Meter
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING, Wide
-from exactab.engine.inference.rules import Array
 from exactab.engine.linear.network import Network
 from exactab.engine.linear.problem import TARGET, Factor
-from exactab.engine.linear.schedule import JOIN_CHUNK, Schedule, Step, factor_bits
+from exactab.engine.linear.schedule import JOIN_CHUNK, Schedule, SweepLayer, factor_bits
 from exactab.engine.linear.sweep import JOIN_BATCH, Sweeper, Terms, Weights, folded, joined
+from exactab.engine.univariate.rules import Array
 from exactab.numeric.precision import binary_precision
 
 _USABLE_BITS = 900
@@ -87,7 +87,7 @@ def _sweep(
     """The scores from the block's origin, the weight of each, and their relative error."""
     sweeper = Sweeper(schedule, meter)
 
-    def weighed(route: Sequence[Step], stage: str) -> Weights:
+    def weighed(route: Sequence[SweepLayer], stage: str) -> Weights:
         terms = [Terms(tables[step.position][None], 1, finish) for step in route]
         return sweeper.sweep(route, lambda index, _: terms[index], stage)
 

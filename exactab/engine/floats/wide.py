@@ -12,7 +12,7 @@ import gmpy2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from exactab.engine.inference.rules import Array
+from exactab.engine.univariate.rules import Array
 from exactab.numeric.precision import binary_precision
 
 ROUNDING = 2.0**-53

@@ -16,8 +16,8 @@ import numpy as np
 
 from exactab.engine.budget import Meter
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING, convolve
-from exactab.engine.inference.rules import Array
 from exactab.engine.linear.line import Line
+from exactab.engine.univariate.rules import Array
 from exactab.numeric.precision import binary_precision
 from exactab.numeric.roots import increasing_root
 

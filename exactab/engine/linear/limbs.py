@@ -13,7 +13,7 @@ from exactab.engine.linear.frontier import Integers
 from exactab.engine.linear.line import without_content
 from exactab.engine.linear.network import Network
 from exactab.engine.linear.problem import Factor
-from exactab.engine.linear.schedule import Schedule, Step, factor_bits
+from exactab.engine.linear.schedule import Schedule, SweepLayer, factor_bits
 from exactab.engine.linear.sweep import Floats, Sweeper, Terms, Weights, folded, joined
 from exactab.engine.polynomials import Polynomial
 from exactab.numeric.convert import Mpz
@@ -43,7 +43,7 @@ def exact_weights(schedule: Schedule, proportional: bool, meter: Meter) -> Polyn
     bits = limb_bits(network)
     sweeper = Sweeper(schedule, meter)
 
-    def counted(route: Sequence[Step], stage: str) -> Weights:
+    def counted(route: Sequence[SweepLayer], stage: str) -> Weights:
         return sweeper.sweep(route, _Limbs(route, bits, proportional).terms, stage)
 
     ours = counted(schedule.forward, "Counting from one end")
@@ -60,7 +60,7 @@ def exact_weights(schedule: Schedule, proportional: bool, meter: Meter) -> Polyn
 class _Limbs:
     """Follows bounds on the numbers and on their limbs, to add limbs and carry only when due."""
 
-    def __init__(self, route: Sequence[Step], bits: int, proportional: bool) -> None:
+    def __init__(self, route: Sequence[SweepLayer], bits: int, proportional: bool) -> None:
         terms = [_terms(step.layer.factor, proportional) for step in route]
         self.bits, self.sums = bits, [int(sum(each)) for each in terms]
         self.tables = [_in_limbs(each, bits) for each in terms]

@@ -34,7 +34,7 @@ _NODES_TO_SHARE = 10**6
 
 
 @dataclass(frozen=True)
-class Step:
+class SweepLayer:
     """One layer of a sweep.
 
     A target's window starts at its score in `offsets`. A source's window is read from `shifts`
@@ -56,7 +56,7 @@ class Routes:
         layers, scored = network.layers, network.end_scores is None
         turned = ((i, layers[i].reversed()) for i in reversed(range(len(layers))))
         self._upcoming = [_steps(each, scored, meter) for each in (enumerate(layers), turned)]
-        self._known: tuple[list[Step], list[Step]] = [], []
+        self._known: tuple[list[SweepLayer], list[SweepLayer]] = [], []
         sizes = np.array([len(layer.targets) for layer in layers])
         if scored and _NODES_TO_SHARE < sizes.sum() < meter.budget.memory / _BYTES_TO_PLAN_A_NODE:
             # Most plans meet near the middle, so both ends can be worked out at once.
@@ -65,7 +65,7 @@ class Routes:
                 lambda end: list(islice(self.steps(end), int(counts[end]))), (0, 1), fewest=2
             )
 
-    def steps(self, end: int) -> Iterator[Step]:
+    def steps(self, end: int) -> Iterator[SweepLayer]:
         """The steps from the first end (0) or the last (1)."""
         known = self._known[end]
         for index in range(len(self.network.layers)):
@@ -81,9 +81,9 @@ class Routes:
 class _Sweep:
     """The steps planned so far from one end, and for each cut what they cost and hold."""
 
-    upcoming: Iterator[Step]
+    upcoming: Iterator[SweepLayer]
     limb_bits: int | None
-    steps: list[Step] = field(default_factory=list)
+    steps: list[SweepLayer] = field(default_factory=list)
     work: list[float] = field(default_factory=lambda: [0.0])
     memory: list[float] = field(default_factory=lambda: [0.0])
     words: list[float] = field(default_factory=lambda: [1.0])
@@ -118,8 +118,8 @@ class Schedule:
     """The two sweeps, and the forecast of their work and peak memory."""
 
     network: Network
-    forward: Sequence[Step]
-    backward: Sequence[Step]
+    forward: Sequence[SweepLayer]
+    backward: Sequence[SweepLayer]
     work: float
     memory: float
     largest_layer: int
@@ -186,7 +186,7 @@ def plan(routes: Routes, limb_bits: int | None) -> Schedule:
     return Schedule(network, *steps, *price(best), int(max(sizes)))
 
 
-def _steps(layers: Iterator[tuple[int, Layer]], scored: bool, meter: Meter) -> Iterator[Step]:
+def _steps(layers: Iterator[tuple[int, Layer]], scored: bool, meter: Meter) -> Iterator[SweepLayer]:
     """Follow each node's least and greatest score through the layers."""
     least = greatest = offsets = np.zeros(1, dtype=np.int64)
     varied = False
@@ -195,7 +195,7 @@ def _steps(layers: Iterator[tuple[int, Layer]], scored: bool, meter: Meter) -> I
         varied |= score != 0
         if not varied:
             least = greatest = offsets = np.broadcast_to(np.int64(0), count)
-            yield Step(layer, position, 1, None, offsets)
+            yield SweepLayer(layer, position, 1, None, offsets)
             continue
         meter.spend(_PER_NODE * (count + len(layer.sources)))
         # Less the score of the steps along a run, every arc of the run adds nothing.
@@ -215,7 +215,7 @@ def _steps(layers: Iterator[tuple[int, Layer]], scored: bool, meter: Meter) -> I
         offsets[layer.targets] = frames[first] + shear
         least[layer.targets] = _over_ranges(np.minimum, low, first, stop) + shear
         greatest[layer.targets] = _over_ranges(np.maximum, high, first, stop) + shear
-        yield Step(
+        yield SweepLayer(
             layer,
             position,
             width,

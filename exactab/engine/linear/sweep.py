@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from exactab.engine.budget import Meter, report_progress
 from exactab.engine.linear.frontier import Integers
-from exactab.engine.linear.schedule import JOIN_CHUNK, Schedule, Step
+from exactab.engine.linear.schedule import JOIN_CHUNK, Schedule, SweepLayer
 from exactab.engine.parallel import in_parallel
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -40,7 +40,7 @@ class Weights:
         self.values = self.buffer[self.margin : self.margin + size].reshape(-1, width, limbs)
         self.offsets = offsets
 
-    def reader(self, step: Step) -> Callable[[Integers], Floats]:
+    def reader(self, step: SweepLayer) -> Callable[[Integers], Floats]:
         """A function from places among a step's sources to their windows, lined up by run."""
         sources, shifts = step.layer.sources, step.shifts
         _, width, limbs = self.values.shape
@@ -84,7 +84,7 @@ class Sweeper:
         self.buffers = [np.empty(self.capacity), np.empty(self.capacity)]
 
     def sweep(
-        self, route: Sequence[Step], terms: Callable[[int, Floats], Terms], stage: str
+        self, route: Sequence[SweepLayer], terms: Callable[[int, Floats], Terms], stage: str
     ) -> Weights:
         """The weights at the end of a route. `terms` is given each step's index and its input."""
         margin = max((step.width for step in route), default=1)
@@ -103,7 +103,9 @@ class Sweeper:
         return weights
 
 
-def _advance(weights: Weights, step: Step, terms: Terms, result: Weights, meter: Meter) -> None:
+def _advance(
+    weights: Weights, step: SweepLayer, terms: Terms, result: Weights, meter: Meter
+) -> None:
     table, limbs, finish = terms
     layer, read = step.layer, weights.reader(step)
     had, span = weights.values.shape[2], layer.factor.span

@@ -6,7 +6,7 @@ import numpy as np
 
 from exactab.engine.budget import Meter
 from exactab.engine.loglinear.arrays import Integers
-from exactab.engine.loglinear.fronts import Crossing
+from exactab.engine.loglinear.bundles import Crossing
 from exactab.engine.loglinear.layer import Layer, network_bytes
 from exactab.engine.loglinear.scores import Score
 

@@ -13,14 +13,14 @@ import numpy as np
 
 from exactab.engine.budget import Meter, report_progress
 from exactab.engine.loglinear.arrays import Integers, Weights, batches, fan, running_totals
+from exactab.engine.loglinear.bundles import Front
 from exactab.engine.loglinear.fiber import Fiber
-from exactab.engine.loglinear.fronts import Front
 from exactab.engine.loglinear.keyed import KeyedNetwork
 from exactab.engine.loglinear.layer import choice_weights, observed_weight
 from exactab.engine.loglinear.network import central_network
 from exactab.engine.loglinear.rings import BATCH_BYTES, ring_for
 from exactab.engine.loglinear.scores import Score
-from exactab.engine.loglinear.ties import Doubts, Referee
+from exactab.engine.loglinear.ties import NearTies, TieResolver
 from exactab.numeric.convert import Mpz
 
 _SORT_WORK = 60
@@ -94,12 +94,12 @@ class _Meeting:
                 report_progress("Sorting paths", 1 - between / layers)
                 self._forecast(near, between)
                 self._advance(near)
-        surely_less, doubts = self._cross(near, far)
-        held = self._held + 32 * len(doubts.bundles)
-        referee = Referee(
+        surely_less, near_ties = self._cross(near, far)
+        held = self._held + 32 * len(near_ties.bundles)
+        resolver = TieResolver(
             self._network.layers, self._choices, self._score, self._ring, self._meter, held
         )
-        less, tied = referee.settle(near.front, far.front, doubts)
+        less, tied = resolver.settle(near.front, far.front, near_ties)
         return surely_less + less, tied
 
     def _advance(self, side: _Side) -> None:
@@ -140,7 +140,7 @@ class _Meeting:
             self._held + _ENTRY_BYTES * entries + weight_bytes, owed + entries * work
         )
 
-    def _cross(self, near: _Side, far: _Side) -> tuple[Mpz, Doubts]:
+    def _cross(self, near: _Side, far: _Side) -> tuple[Mpz, NearTies]:
         """The weight of the paths whose keys show them less extreme, and the paths in doubt."""
         ring, reach, arcs = self._ring, near.reach, near.reach.crossing
         each = _SEARCH_WORK + ring.work(near.bits, far.bits)
@@ -166,7 +166,7 @@ class _Meeting:
         # The far totals run on from node to node, so each node's start is taken off.
         every = np.flatnonzero(reach.high > reach.first)
         terms = [runs(reach.pooling, reach.first, reach.low, stop)] if len(reach.pooling) else []
-        doubts = []
+        near_ties = []
         live = np.flatnonzero(reach.high > reach.low)
         for part in batches(reach.high[live] - reach.low[live], ring.batch):
             report_progress("Weighing paths", part.start / len(live))
@@ -176,12 +176,12 @@ class _Meeting:
             bundles, sure, doubt = self._partners(near, far.front, some)
             sums = ring.dots(weights.take(bundles, axis=1), totals.take(sure, axis=1), edges)
             terms.append(weight(some, sums))
-            doubts.append(doubt)
+            near_ties.append(doubt)
             memory += 64 * len(doubt[0])
             self._meter.require(self._held + memory)
         terms[0] = ring.minus(terms[0], runs(every, reach.first, reach.high, first))
-        columns = map(np.concatenate, zip(*doubts, strict=True))
-        return ring.total(np.hstack(terms)), Doubts(near.ahead, *columns)
+        columns = map(np.concatenate, zip(*near_ties, strict=True))
+        return ring.total(np.hstack(terms)), NearTies(near.ahead, *columns)
 
     def _partners(
         self, near: _Side, far: Front, some: Integers

@@ -15,7 +15,7 @@ import numpy as np
 
 from exactab.engine.budget import Meter
 from exactab.engine.loglinear.arrays import Integers, Weights, distinct, fan, mapped, run_starts
-from exactab.engine.loglinear.fronts import Front
+from exactab.engine.loglinear.bundles import Front
 from exactab.engine.loglinear.layer import Layer
 from exactab.engine.loglinear.rings import Ring
 from exactab.engine.loglinear.scores import Score
@@ -23,7 +23,7 @@ from exactab.numeric.convert import Mpz
 
 
 @dataclass(frozen=True, eq=False)
-class Doubts:
+class NearTies:
     """Paths made of a near bundle, a choice in layer `position`, and any far bundle in a run."""
 
     position: int
@@ -47,7 +47,7 @@ class _Split:
 
 
 @dataclass(eq=False)
-class Referee:
+class TieResolver:
     """Decides doubts on one network, within a budget of which `held` bytes are in use."""
 
     layers: Sequence[Layer]
@@ -57,15 +57,15 @@ class Referee:
     meter: Meter
     held: float
 
-    def settle(self, near: Front, far: Front, doubts: Doubts) -> tuple[Mpz, Mpz]:
+    def settle(self, near: Front, far: Front, near_ties: NearTies) -> tuple[Mpz, Mpz]:
         """Of the paths in doubt, the weights of those that score less, and the same."""
-        pairs = float((doubts.stop - doubts.first).sum(dtype=float))
+        pairs = float((near_ties.stop - near_ties.first).sum(dtype=float))
         self.held += 60 * pairs
         self.meter.require(self.held, 300 * pairs)
-        owner, partners = fan(doubts.first, doubts.stop)
+        owner, partners = fan(near_ties.first, near_ties.stop)
         ends, partners = self._traced(far, partners)
-        middle = self._made(doubts.position, doubts.choices[owner])
-        arrived = self._joined(*self._traced(near, doubts.bundles[owner]), *middle, partners)
+        middle = self._made(near_ties.position, near_ties.choices[owner])
+        arrived = self._joined(*self._traced(near, near_ties.bundles[owner]), *middle, partners)
         every = np.arange(len(ends.starts) - 1)
         paths = self._joined(arrived, every, ends, every, np.zeros_like(every))
         self.meter.spend(1e5 * len(paths.scores))

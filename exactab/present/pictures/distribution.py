@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.methods.approximations import BinomialWorking
-from exactab.methods.normal import NormalWorking
+from exactab.inference.normal import NormalWorking
+from exactab.models.approximations import BinomialWorking
 from exactab.present.pictures.style import BLUE, INK, PALE, RED, Axes, frame, label, legend
 from exactab.results.result import Result, heading
 from exactab.results.text import number_text

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactab.methods.fisher import fisher_exact
-from exactab.methods.interaction_rows import Interactions
-from exactab.methods.reference_set import ReferenceSet
+from exactab.inference.nulls.reference_set import ReferenceSet
+from exactab.methods.interaction.interaction_rows import Interactions
+from exactab.methods.two_way.fisher import fisher_exact
 from exactab.present.pictures import style
 from exactab.present.pictures.style import BLUE, GREY, INK, RED, Axes
 from exactab.present.summary import percent

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactab.data.table import Table
-from exactab.methods.reference_set import ReferenceSet
+from exactab.inference.nulls.reference_set import ReferenceSet
 from exactab.numeric.convert import nearest_float
 from exactab.present.pictures.style import GREY, INK, Axes, frame, label
 from exactab.results.result import Result, heading

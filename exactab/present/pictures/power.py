@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from exactab.engine.distribution import RandomizedTest
-from exactab.engine.inference.rules import Array
-from exactab.methods.power import Power, SampleSize
+from exactab.engine.univariate.rules import Array
+from exactab.methods.two_step.power import Power, SampleSize
 from exactab.present.pictures import style
 from exactab.present.pictures.style import BLUE, GREY, INK, RED, Axes
 from exactab.results.text import number_text

@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 
 from exactab.engine.floats.windows import DEPTH
-from exactab.engine.inference.rules import Array, Rule, contest, contest_scale
 from exactab.engine.solution import ExactSolution, Solution
+from exactab.engine.univariate.rules import Array, Rule, inequality_scale, tail_inequality
 from exactab.present.pictures import style
 from exactab.present.pictures.style import BLUE, GREY, INK, RED, Axes
 from exactab.present.summary import percent
@@ -85,8 +85,8 @@ def _pvalue(rule: Rule, distances: Array, logs: Array, index: int) -> float:
     if rule.ordering == "central":
         tails = (chances @ rule.one_tail(len(logs), index, side) for side in ("less", "greater"))
         return min(1.0, 2 * float(min(tails)))
-    masses = np.exp(np.minimum(logs - contest_scale(rule.ordering, logs, index), 600))
-    ours, theirs = contest(rule.ordering, distances, masses, index)
+    masses = np.exp(np.minimum(logs - inequality_scale(rule.ordering, logs, index), 600))
+    ours, theirs = tail_inequality(rule.ordering, distances, masses, index)
     return float(chances @ rule.halves(ours < theirs, ours == theirs, index))
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from exactab.methods.approximations import BinomialWorking, Margins
-from exactab.methods.normal import NormalWorking
+from exactab.inference.normal import NormalWorking
+from exactab.models.approximations import BinomialWorking, Margins
 from exactab.present.derivation import Step
 from exactab.present.document import Block, Formula, grid
 from exactab.present.steps.referral import referral

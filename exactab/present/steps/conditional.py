@@ -9,11 +9,11 @@ import numpy as np
 
 from exactab.engine.budget import Meter
 from exactab.engine.distribution import Distribution
-from exactab.engine.inference.rules import Array
 from exactab.engine.joint import JointDistribution, score_statistics
 from exactab.engine.solution import ExactSolution, Solution
-from exactab.methods.joint import JointWorking
-from exactab.numeric.convert import fraction, published, to_sympy
+from exactab.engine.univariate.rules import Array
+from exactab.inference.nulls.joint import JointWorking
+from exactab.numeric.convert import fraction, to_number, to_sympy
 from exactab.numeric.precision import context
 from exactab.present.derivation import Step
 from exactab.present.document import Formula
@@ -234,7 +234,7 @@ def _estimate(result: Result) -> list[Step]:
 
 
 def _from_log(log: Any) -> str:
-    return number_text(published(context(DIGITS).exp(float(log))), DIGITS)
+    return number_text(to_number(context(DIGITS).exp(float(log))), DIGITS)
 
 
 def _odds_ratio(name: str = "psi") -> Any:

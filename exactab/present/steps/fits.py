@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from exactab.methods import norton_iteration
-from exactab.methods.bartlett import BartlettEquation
-from exactab.methods.norton_iteration import Departures
-from exactab.methods.strata_fit import Pythagoras
+from exactab.inference.fits.strata import DeviancePartition
+from exactab.methods.interaction import norton_iteration
+from exactab.methods.interaction.bartlett import BartlettEquation
+from exactab.methods.interaction.norton_iteration import Departures
 from exactab.numeric.convert import to_sympy
 from exactab.present.derivation import Step
 from exactab.present.document import Block, Formula, Paragraph
@@ -151,7 +151,7 @@ def norton(result: Result, working: Departures) -> list[Step]:
     ]
 
 
-def _round(working: Departures, made: norton_iteration.Step, count: int) -> list[Block]:
+def _round(working: Departures, made: norton_iteration.Iteration, count: int) -> list[Block]:
     block = next(each for each in working.blocks if each.label == made.block)
     cells = sorted(block.numerator + block.denominator)
 
@@ -175,7 +175,7 @@ def _round(working: Departures, made: norton_iteration.Step, count: int) -> list
     return [Paragraph(said), shortened(header, len(made.layers), row, words=(0, 4))]
 
 
-def pythagoras(_: Result, tables: Pythagoras) -> list[Step]:
+def pythagoras(_: Result, tables: DeviancePartition) -> list[Step]:
     """The three tables, and the deviances between them."""
     u, v, w = tables.observed, tables.common, tables.null
 

@@ -4,7 +4,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from exactab.engine.generating import GeneratingFunction
-from exactab.methods.model import INTERCEPT, Question
+from exactab.inference.nulls.question import INTERCEPT, Question
 from exactab.numeric.convert import to_sympy
 from exactab.present.derivation import Step
 from exactab.present.document import Formula

@@ -1,12 +1,12 @@
 """Short derivations of the large-sample statistics that pool strata or partition X²."""
 
-from exactab.methods.breslow_day import BreslowDay
-from exactab.methods.cmh import PooledCells
-from exactab.methods.homogeneity import Binomials
-from exactab.methods.lancaster import LancasterParts
-from exactab.methods.partition import Collapsed
-from exactab.methods.pooled import MantelHaenszel
-from exactab.methods.stratum_ratios import StratumEstimates
+from exactab.inference.statistics.stratum_ratios import StratumEstimates
+from exactab.methods.multiway.lancaster import LancasterParts
+from exactab.methods.stratified.breslow_day import BreslowDay
+from exactab.methods.stratified.cmh import PooledCells
+from exactab.methods.stratified.pooled import MantelHaenszel
+from exactab.methods.two_way.homogeneity import Binomials
+from exactab.methods.two_way.partition import Collapsed
 from exactab.present.derivation import Step
 from exactab.present.document import Formula, grid
 from exactab.present.steps.wording import (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from exactab.engine.loglinear.model import margin_totals
-from exactab.methods.reference_set import Member, ReferenceSet, Tail
+from exactab.inference.nulls.reference_set import Member, ReferenceSet, Tail
 from exactab.present.derivation import Step
 from exactab.present.document import Formula
 from exactab.present.notation import subscripted

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from exactab.engine.inference.rules import Halves
+from exactab.engine.univariate.rules import Halves
 from exactab.numeric.convert import fraction, to_sympy
 from exactab.present.derivation import Step
 from exactab.present.document import Formula

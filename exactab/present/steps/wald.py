@@ -5,9 +5,9 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from exactab.methods.contrasts import Contrast
-from exactab.methods.interaction_rows import Interactions
-from exactab.methods.wald import Wald
+from exactab.inference.statistics.contrasts import Contrast
+from exactab.inference.statistics.wald import Wald
+from exactab.methods.interaction.interaction_rows import Interactions
 from exactab.numeric.convert import to_sympy
 from exactab.present.derivation import Step
 from exactab.present.document import Formula, grid

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactab.data.table import Table
-from exactab.numeric.convert import exact_value, fraction, fraction_text, published
+from exactab.numeric.convert import exact_value, fraction, fraction_text, to_number
 from exactab.present.derivation import Recipes, Step
 from exactab.present.document import Block, Grid, Paragraph, Row, grid
 from exactab.results.text import number_text
@@ -45,7 +45,7 @@ def figure(value: Any) -> str:
 
 def exact_figure(value: Any) -> str:
     """A number for a table, as a fraction if that is short."""
-    return fraction_text(published(value)) if is_short(value) else figure(value)
+    return fraction_text(to_number(value)) if is_short(value) else figure(value)
 
 
 def number(value: Any) -> str:
@@ -73,18 +73,18 @@ def equals(value: Any) -> str:
         return f"{'=' if figure(value) in ('0', 'inf', '-inf') else '≈'} {number(value)}"
     if value.denominator == 1:
         return f"= {number(value)}"
-    sign = "=" if Fraction(figure(value)) == published(value) else "≈"
+    sign = "=" if Fraction(figure(value)) == to_number(value) else "≈"
     return f"= {rational(value)} {sign} {number(value)}"
 
 
 def ratio(top: Any, bottom: Any) -> Any:
     """The ratio of two integers: exact if they are short, and quick however long they are."""
-    return fraction(top, bottom) if bottom < _LONG else published(gmpy2.mpfr(top) / bottom)
+    return fraction(top, bottom) if bottom < _LONG else to_number(gmpy2.mpfr(top) / bottom)
 
 
 def exact(value: Any) -> Fraction:
     """A finite number of any kind as a fraction, so that differences lose no digits."""
-    return exact_value(published(value))
+    return exact_value(to_number(value))
 
 
 def power(base: str, exponent: Any) -> str:

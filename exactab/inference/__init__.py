@@ -1,0 +1,1 @@
+"""What all tests share: specs, options, null models, statistics, fits and the driver."""

@@ -1,0 +1,1 @@
+"""Maximum likelihood fits, and the large-sample intervals that rest on them."""

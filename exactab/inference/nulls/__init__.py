@@ -1,0 +1,1 @@
+"""Null models: a reference set and its law."""

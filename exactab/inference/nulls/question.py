@@ -1,0 +1,89 @@
+"""A binary-response model as numbers, and a question about some of its statistics."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from exactab.engine.generating import GeneratingFunction
+from exactab.engine.linear.problem import TARGET, Problem
+from exactab.inference.strata import Strata
+from exactab.numeric.convert import simplest
+from exactab.numeric.linear import Vector, sparse, whole_multiple
+
+INTERCEPT = "Intercept"
+
+
+@dataclass(frozen=True)
+class Question:
+    """Are the coefficients of `tested` zero, in the model with `given` and the intercepts?
+
+    Each maps a statistic's name to its covariate, with an entry for each binomial row. `strata`
+    maps each intercept's name to its rows; a model without strata has one, or none.
+    """
+
+    successes: Sequence[int]
+    trials: Sequence[int]
+    strata: Mapping[str, Sequence[int]]
+    given: Mapping[str, Sequence[Any]]
+    tested: Mapping[str, Sequence[Any]]
+
+    @classmethod
+    def of_strata(cls, strata: Strata, scores: Sequence[Any] | None = None) -> Question:
+        """A stack of tables as a model.
+
+        With `scores`, the second row is the event and the columns are scored. Without, the
+        tables are 2x2, the second column is the event, and the second row is scored 1.
+        """
+        counts = strata.counts if scores is None else strata.counts.transpose(0, 2, 1)
+        size = counts.shape[1]
+        names = strata.labels if len(strata.axes) > 2 else [INTERCEPT] * len(counts)
+        return cls(
+            counts[:, :, 1].ravel().tolist(),
+            counts.sum(axis=2).ravel().tolist(),
+            {name: range(k * size, (k + 1) * size) for k, name in enumerate(names)},
+            {},
+            {strata.names[-2 if scores is None else -1]: list(scores or (0, 1)) * len(counts)},
+        )
+
+    def observed(self, covariate: Sequence[Any]) -> Any:
+        """A covariate's sufficient statistic."""
+        return simplest(
+            Fraction(sum(x * y for x, y in zip(covariate, self.successes, strict=True)))
+        )
+
+    def statistics(self) -> dict[str, Any]:
+        """The observed value of each statistic: intercepts, then given, then tested."""
+        totals = {name: sum(self.successes[i] for i in rows) for name, rows in self.strata.items()}
+        covariates = {**self.given, **self.tested}
+        return totals | {name: self.observed(x) for name, x in covariates.items()}
+
+    def generating_function(self) -> GeneratingFunction:
+        """The model's generating function, with alike rows merged, in the order of `statistics`."""
+        intercepts = np.zeros((len(self.strata), len(self.trials)), dtype=int)
+        for column, rows in zip(intercepts, self.strata.values(), strict=True):
+            column[list(rows)] = 1
+        columns = [*intercepts.tolist(), *self.given.values(), *self.tested.values()]
+        merged: dict[tuple[Any, ...], int] = defaultdict(int)
+        for row, trials in zip(zip(*columns, strict=True), self.trials, strict=True):
+            merged[row] += trials
+        names = [*self.strata, *self.given, *self.tested]
+        return GeneratingFunction(list(merged), list(merged.values()), names=names)
+
+    def nuisance(self) -> list[Vector]:
+        """The intercepts and the given covariates, as integer vectors."""
+        intercepts = [dict.fromkeys(rows, 1) for rows in self.strata.values()]
+        return intercepts + [sparse(whole_multiple(x)[0]) for x in self.given.values()]
+
+    def problem(self, scores: Sequence[int]) -> Problem:
+        """The problem of a score's distribution when the nuisance statistics are as observed."""
+        constraints = self.nuisance()
+        for vector in constraints:
+            if target := sum(x * self.successes[i] for i, x in vector.items()):
+                vector[TARGET] = target
+        return Problem(self.trials, scores, constraints, self.successes)

@@ -1,0 +1,1 @@
+"""Statistics and orderings that several tests share."""

@@ -1,0 +1,1 @@
+"""Tests on a stack of two-way tables."""

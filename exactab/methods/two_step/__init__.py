@@ -1,0 +1,1 @@
+"""Cheng, Liou & Aston's two-step test, and its power."""

@@ -1,0 +1,1 @@
+"""Tests on a table of rows by columns."""

@@ -10,7 +10,6 @@ import numpy as np
 
 from exactab.engine.budget import Meter
 from exactab.engine.linear.frontier import Integers
-from exactab.engine.linear.line import without_content
 from exactab.engine.linear.network import Network
 from exactab.engine.linear.problem import Factor
 from exactab.engine.linear.schedule import Schedule, SweepLayer, factor_bits
@@ -61,7 +60,7 @@ class _Limbs:
     """Follows bounds on the numbers and on their limbs, to add limbs and carry only when due."""
 
     def __init__(self, route: Sequence[SweepLayer], bits: int, proportional: bool) -> None:
-        terms = [_terms(step.layer.factor, proportional) for step in route]
+        terms = [step.layer.factor.terms(proportional) for step in route]
         self.bits, self.sums = bits, [int(sum(each)) for each in terms]
         self.tables = [_in_limbs(each, bits) for each in terms]
         # The last entry makes the final carry leave short limbs for the join.
@@ -78,13 +77,6 @@ class _Limbs:
             self.peak, passes = 2**bits + (self.peak >> bits), passes + 1
         limbs = max(limbs, -(-self.bound.bit_length() // bits))
         return Terms(self.tables[index], limbs, partial(_carry, bits=bits, passes=passes))
-
-
-def _terms(factor: Factor, proportional: bool) -> list[Mpz]:
-    terms = [gmpy2.comb(factor.trials, min(factor.low, factor.trials - factor.low))]
-    for y in range(factor.low, factor.high):
-        terms.append(gmpy2.divexact(terms[-1] * (factor.trials - y), y + 1))
-    return without_content(terms) if proportional else terms
 
 
 def _in_limbs(terms: list[Mpz], bits: int) -> Floats:

@@ -15,15 +15,18 @@ _LONGEST_REDUCED = 4000
 class Line:
     """Outcomes k = 0 … `steps`, in which some cells rise by k and the others fall by k.
 
-    An outcome's weight is proportional to 1 / Π cell!, so the weights are log-concave. Cells are
-    given at k = 0, and `rising[i]` and `falling[i]` are the two halves of one binomial. The
-    statistic is `origin + slope * k`.
+    An outcome's weight is proportional to `odds`^k / Π cell!, so the weights are log-concave.
+    Cells are given at k = 0. `rising[i]` and `falling[i]` are the two halves of one binomial, or
+    two Poisson counts, whose exposures make up `odds`. The statistic is `origin + slope * k`.
+
+    The binomial law of n trials with probability p is `Line((0,), (n,), odds=p / (1 - p))`.
     """
 
     rising: tuple[int, ...]
     falling: tuple[int, ...]
     origin: int = 0
     slope: int = 1
+    odds: Fraction = Fraction(1)
 
     @property
     def steps(self) -> int:
@@ -35,8 +38,8 @@ class Line:
         """The mean of k where it has a closed form: for a binomial or a 2x2 table."""
         total = sum(self.rising) + sum(self.falling)
         if len(self.rising) == 1:
-            return Fraction(total, 2) - self.rising[0]
-        if len(self.rising) == 2:
+            return total * self.odds / (1 + self.odds) - self.rising[0]
+        if len(self.rising) == 2 and self.odds == 1:
             return Fraction(math.prod(self.falling) - math.prod(self.rising), total or 1)
         return None
 
@@ -44,9 +47,16 @@ class Line:
         """The cells of outcome k."""
         return [cell + k for cell in self.rising] + [cell - k for cell in self.falling]
 
+    def reversed(self) -> "Line":
+        """The same outcomes, from the last to the first."""
+        steps = self.steps
+        rising = tuple(cell - steps for cell in self.falling)
+        falling = tuple(cell + steps for cell in self.rising)
+        return Line(rising, falling, self.origin + steps * self.slope, -self.slope, 1 / self.odds)
+
     def ratio(self, k: int) -> tuple[int, int]:
         """The weight of outcome k + 1 over that of k, as numerator and denominator."""
-        top = bottom = 1
+        top, bottom = self.odds.as_integer_ratio()
         for up, down in zip(self.rising, self.falling, strict=True):
             top *= down - k
             bottom *= up + k + 1
@@ -54,27 +64,31 @@ class Line:
 
     def bits(self, proportional: bool) -> float:
         """About the length of the largest weight as it is computed."""
-        pairs = zip(self.rising, self.falling, strict=True)
-        whole = sum(binomial_bits(up + down, up, up + self.steps) for up, down in pairs)
-        return min(whole, self._cleared_bits()) if proportional else whole
+        whole = self._binomial_bits()
+        tilt = self.steps * math.log2(max(self.odds.as_integer_ratio()))
+        return tilt + (min(whole, self._cleared_bits()) if proportional else whole)
 
     def weights(self, proportional: bool) -> list[Mpz]:
         """The products of binomial coefficients, or if `proportional` the least such integers."""
         steps = self.steps
-        if proportional and self._cleared_bits() <= self.bits(proportional):
+        if proportional and self._cleared_bits() <= self._binomial_bits():
             # Clearing the denominators of the ratios gives integers whose length depends on the
             # number of steps, however large the cells.
             factors = [gmpy2.comb(up + steps, steps) * gmpy2.fac(steps) for up in self.rising]
         else:
             pairs = zip(self.rising, self.falling, strict=True)
             factors = [gmpy2.comb(up + down, min(up, down)) for up, down in pairs]
-        weights = [math.prod(factors)]
+        weights = [math.prod(factors) * gmpy2.mpz(self.odds.denominator) ** steps]
         for k in range(steps):
             top, bottom = self.ratio(k)
             weights.append(gmpy2.divexact(weights[-1] * top, bottom))
         # Dividing long weights by a long common factor would cost more than it saves.
         short = weights[0].bit_length() < _LONGEST_REDUCED
         return without_content(weights) if proportional and short else weights
+
+    def _binomial_bits(self) -> float:
+        pairs = zip(self.rising, self.falling, strict=True)
+        return sum(binomial_bits(up + down, up, up + self.steps) for up, down in pairs)
 
     def _cleared_bits(self) -> float:
         largest = max(*self.rising, *self.falling) + self.steps

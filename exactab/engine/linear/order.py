@@ -53,7 +53,11 @@ class _Search:
         self.design = np.array(scaled).T
         # A factor reaches as far as its span, or less where the targets make its events rare.
         logits = block.rough_fit()[1]
-        spread = 4 * trials * np.exp(-np.logaddexp(0, logits) - np.logaddexp(0, -logits))
+        if block.is_poisson:
+            logs = [factor.log_size for factor in block.factors]
+            spread = 4 * np.exp(np.minimum(logits + logs, 50))
+        else:
+            spread = 4 * trials * np.exp(-np.logaddexp(0, logits) - np.logaddexp(0, -logits))
         reach = np.clip(spread, 0.02, np.minimum(spans, 1000))
         reach *= reach + 20
         self.scatters = np.einsum("i,ij,ik->ijk", reach, self.design, self.design)

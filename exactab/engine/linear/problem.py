@@ -3,13 +3,16 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
+from exactab.engine.linear.factor import Factor as Factor
 from exactab.engine.linear.line import Line
 from exactab.numeric.linear import Span, Vector
 from exactab.numeric.logistic import rough_logistic_fit
+from exactab.numeric.poisson import rough_poisson_fit
 
 TARGET = 1 << 60
 """A constraint is a vector over the factors, with its required value at this position."""
@@ -24,28 +27,17 @@ class Problem:
     """The terms of Π (1 + ζ^x)^m that meet the constraints, gathered by their total score.
 
     With `observed`, an outcome that meets them, only the weights' ratios are wanted.
+
+    With `exposures`, which are positive, the product is Π exp(e ζ^x) instead: the rows are Poisson
+    counts, or multinomial given their total. Each of `trials` is then a cap on its row's count
+    that the constraints already imply, and only the weights' ratios are found.
     """
 
     trials: Sequence[int]
     scores: Sequence[int]
     constraints: Sequence[Vector]
     observed: Sequence[int] | None = None
-
-
-@dataclass(frozen=True)
-class Factor:
-    """One factor, of which only the terms with `low` to `high` successes can take part."""
-
-    trials: int
-    score: int
-    low: int
-    high: int
-    observed: int = 0
-
-    @property
-    def span(self) -> int:
-        """How far its successes can vary."""
-        return self.high - self.low
+    exposures: Sequence[Fraction] | None = None
 
 
 @dataclass(frozen=True)
@@ -65,10 +57,16 @@ class Block:
         """The score when every factor is at its `low`."""
         return sum(factor.low * factor.score for factor in self.factors)
 
-    def rough_fit(self, aim: int | None = None) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """A logistic model that expects the constraints' targets, and the score `aim` if given.
+    @property
+    def is_poisson(self) -> bool:
+        """Whether its factors are Poisson. They are all of one kind."""
+        return self.factors[0].exposure is not None
 
-        Returns a slope for each of those, and each factor's logit.
+    def rough_fit(self, aim: int | None = None) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """A model that expects the constraints' targets, and the score `aim` if given.
+
+        Returns a slope for each of those, and each factor's logit: its term for y is to be
+        multiplied by exp(logit y).
         """
         factors, totals = self.factors, [vector.get(TARGET, 0) for vector in self.constraints]
         columns = [[vector.get(i, 0) for i in range(len(factors))] for vector in self.constraints]
@@ -82,7 +80,11 @@ class Block:
         wanted = lows @ design + [
             total / scale for total, scale in zip(totals, scales, strict=True)
         ]
-        slopes = rough_logistic_fit(design, trials, wanted)
+        if self.is_poisson:
+            offsets = np.array([factor.log_size for factor in factors])
+            slopes = rough_poisson_fit(design, offsets, wanted)
+        else:
+            slopes = rough_logistic_fit(design, trials, wanted)
         return slopes * [1 / scale for scale in scales], design @ slopes
 
     def reordered(self, order: Sequence[int]) -> "Block":
@@ -112,7 +114,9 @@ class Parts:
 def split(problem: Problem) -> Parts | None:
     """The problem's independent parts, or None if the constraints plainly cannot be met."""
     factors, constraints = _merged(problem)
-    proportional = problem.observed is not None and sum(problem.trials) > SMALL_ENOUGH_TO_COUNT
+    proportional = problem.exposures is not None or (
+        problem.observed is not None and sum(problem.trials) > SMALL_ENOUGH_TO_COUNT
+    )
     echelon = _tightened(factors, constraints)
     if echelon is None:
         return None
@@ -120,7 +124,7 @@ def split(problem: Problem) -> Parts | None:
     for members, vectors in _connected(len(factors), echelon):
         own = tuple(factors[i] for i in members)
         vectors = [_from_low(vector, own) for vector in _renumbered(vectors, members)]
-        if proportional and _score_is_fixed(own, vectors):
+        if proportional and problem.observed is not None and _score_is_fixed(own, vectors):
             shift += sum(factor.score * factor.observed for factor in own)
         elif line := _as_line(own, vectors):
             lines.append(line)
@@ -154,9 +158,14 @@ def _merged(problem: Problem) -> tuple[list[Factor], list[Vector]]:
             alike[problem.scores[i], tuple(row)].append(i)
     factors = []
     for (score, _), same in alike.items():
-        trials = sum(problem.trials[i] for i in same)
         observed = sum(problem.observed[i] for i in same) if problem.observed else 0
-        factors.append(Factor(trials, score, 0, trials, observed))
+        if problem.exposures is None:
+            trials, exposure = sum(problem.trials[i] for i in same), None
+        else:
+            # Any one of these rows could hold all their events, so its cap holds for their sum.
+            trials = min(problem.trials[i] for i in same)
+            exposure = sum((problem.exposures[i] for i in same), Fraction(0))
+        factors.append(Factor(trials, score, 0, trials, observed, exposure))
     return factors, list(_renumbered(problem.constraints, [same[0] for same in alike.values()]))
 
 
@@ -260,15 +269,21 @@ def _as_line(factors: Sequence[Factor], vectors: list[Vector]) -> Line | None:
         if remainder or abs(vector[free]) != abs(vector[i]):
             return None
         moves[i] = factors[i].low + start, -vector[free] // vector[i]
-    halves = [(y, factors[i].trials - y)[::sign] for i, (y, sign) in moves.items()]
-    back = min(up for up, _ in halves)
-    if back + min(down for _, down in halves) < 0:
+    cells: dict[int, list[int]] = {1: [], -1: []}
+    odds = Fraction(1)
+    for i, (y, sign) in moves.items():
+        cells[sign].append(y)
+        if (exposure := factors[i].exposure) is None:
+            cells[-sign].append(factors[i].trials - y)
+        else:
+            odds *= exposure**sign
+    if len(cells[1]) != len(cells[-1]):
+        return None
+    back = min(cells[1])
+    if back + min(cells[-1]) < 0:
         return None
     slope = sum(factors[i].score * sign for i, (_, sign) in moves.items())
     origin = sum(factors[i].score * y for i, (y, _) in moves.items()) - back * slope
-    rising, falling = zip(*((up - back, down + back) for up, down in halves), strict=True)
-    if slope < 0:
-        steps = min(falling)
-        rising, falling = tuple(x - steps for x in falling), tuple(x + steps for x in rising)
-        origin, slope = origin + steps * slope, -slope
-    return Line(rising, falling, origin, slope)
+    rising, falling = tuple(x - back for x in cells[1]), tuple(x + back for x in cells[-1])
+    line = Line(rising, falling, origin, slope, odds)
+    return line.reversed() if slope < 0 else line

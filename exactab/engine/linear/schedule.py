@@ -14,7 +14,6 @@ import numpy as np
 
 from exactab.engine.budget import Meter
 from exactab.engine.linear.frontier import Integers, Layer
-from exactab.engine.linear.line import binomial_bits
 from exactab.engine.linear.network import Network
 from exactab.engine.linear.problem import Factor
 from exactab.engine.parallel import in_parallel
@@ -128,8 +127,7 @@ class Schedule:
 
 def factor_bits(factor: Factor) -> float:
     """An upper bound on log2 of the sum of a factor's weights."""
-    largest = binomial_bits(factor.trials, factor.low, factor.high)
-    return min(factor.trials, largest + math.log2(factor.span + 1))
+    return factor.bits
 
 
 def plan(routes: Routes, limb_bits: int | None) -> Schedule:

@@ -1,10 +1,10 @@
-"""A binary-response model as numbers, and a question about some of its statistics."""
+"""A binary-response or Poisson model as numbers, and a question about some of its statistics."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -12,19 +12,26 @@ import numpy as np
 
 from exactab.engine.generating import GeneratingFunction
 from exactab.engine.linear.problem import TARGET, Problem
+from exactab.errors import TooLargeError
 from exactab.inference.strata import Strata
 from exactab.numeric.convert import simplest
-from exactab.numeric.linear import Vector, sparse, whole_multiple
+from exactab.numeric.linear import Span, Vector, sparse, whole_multiple
 
 INTERCEPT = "Intercept"
+UNBOUNDED = 1 << 62
+"""The cap on a Poisson count that the nuisance statistics do not limit."""
 
 
 @dataclass(frozen=True)
 class Question:
     """Are the coefficients of `tested` zero, in the model with `given` and the intercepts?
 
-    Each maps a statistic's name to its covariate, with an entry for each binomial row. `strata`
+    Each maps a statistic's name to its covariate, with an entry for each row. `strata`
     maps each intercept's name to its rows; a model without strata has one, or none.
+
+    Rows are binomial unless there are `exposures`. Then `successes` are Poisson counts with means
+    exposure * exp(x'β), and `trials` are no part of the model: they cap each count over the
+    reference set. Build such a question with `of_counts`.
     """
 
     successes: Sequence[int]
@@ -32,6 +39,35 @@ class Question:
     strata: Mapping[str, Sequence[int]]
     given: Mapping[str, Sequence[Any]]
     tested: Mapping[str, Sequence[Any]]
+    exposures: Sequence[Fraction] | None = None
+
+    @classmethod
+    def of_counts(
+        cls,
+        counts: Sequence[int],
+        exposures: Sequence[Fraction],
+        strata: Mapping[str, Sequence[int]],
+        given: Mapping[str, Sequence[Any]],
+        tested: Mapping[str, Sequence[Any]],
+    ) -> Question:
+        """A question about Poisson counts, which are multinomial given each stratum's total."""
+        question = cls(counts, [UNBOUNDED] * len(counts), strata, given, tested, exposures)
+        caps, vectors = list(question.trials), question.nuisance()
+        everyone = dict.fromkeys(range(len(counts)), 1)
+        if not strata and not Span(vectors).remainder(everyone):
+            vectors.append(everyone)
+        for vector in vectors:
+            if len({x > 0 for x in vector.values()}) == 1:
+                total = sum(x * counts[i] for i, x in vector.items())
+                for i, x in vector.items():
+                    # A row with no trials would be taken for one that is not in the model.
+                    caps[i] = min(caps[i], max(total // x, 1))
+        return replace(question, trials=caps)
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether the reference set is known to be finite. A Poisson intercept's is not."""
+        return self.exposures is None or UNBOUNDED not in self.trials
 
     @classmethod
     def of_strata(cls, strata: Strata, scores: Sequence[Any] | None = None) -> Question:
@@ -82,8 +118,13 @@ class Question:
 
     def problem(self, scores: Sequence[int]) -> Problem:
         """The problem of a score's distribution when the nuisance statistics are as observed."""
+        if not self.is_finite:
+            raise TooLargeError(
+                "The exact test needs the total count to be fixed by the other terms, and here it "
+                'is not. Use method="saddlepoint" or method="asymptotic".'
+            )
         constraints = self.nuisance()
         for vector in constraints:
             if target := sum(x * self.successes[i] for i, x in vector.items()):
                 vector[TARGET] = target
-        return Problem(self.trials, scores, constraints, self.successes)
+        return Problem(self.trials, scores, constraints, self.successes, self.exposures)

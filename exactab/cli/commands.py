@@ -9,9 +9,8 @@ import typer
 import exactab
 from exactab.cli.batches import Batch, write_batch
 from exactab.cli.effort import Effort, progress
-from exactab.cli.failures import with_flags
 from exactab.cli.groups import names, stated
-from exactab.cli.inputs import File, Input
+from exactab.cli.inputs import File, Input, flagged
 from exactab.cli.outputs import Output
 from exactab.cli.questions import (
     Alpha,
@@ -69,7 +68,7 @@ def analyze(
             parts = replace(parts, response=response)
         options = stated(split=names(split), alpha=alpha, rng=seed) | effort.arguments()
         analysis = exactab.analyze(table, **parts.arguments(), **options)
-        analysis = replace(analysis, notes=tuple(map(with_flags, analysis.notes)))
+        analysis = replace(analysis, notes=flagged(analysis.notes))
         text = exactab.report(analysis, format=form)
     out.write(text)
 

@@ -70,7 +70,7 @@ class Input:
         """
         from exactab.data.arranging import arranged
         from exactab.data.reading import file_table, open_file
-        from exactab.data.table import Table
+        from exactab.data.table import with_notes
 
         wanted = names(self.variables)
         roles = [name for name in needed if name and not name.lstrip("-").isdecimal()]
@@ -86,7 +86,7 @@ class Input:
             if unused := [name for name in labels if name and name.casefold() not in extra]:
                 opened.reader.notes.append(f"Summed over {', '.join(unused)}.")
         table = arranged(file_table(opened, variables), None, self.orders())
-        return Table(table.counts, table.levels, notes=map(with_flags, table.notes))
+        return with_notes(table, flagged(table.notes))
 
     def read_for_model(self, file: str | None, formula: str, strata: Sequence[str]) -> "ModelData":
         """The rows that a formula is evaluated on."""
@@ -97,7 +97,7 @@ class Input:
         if self._given(file) is not None:
             return table_model_data(self.read(file))
         data = read_model_data(file or "-", self.file_options(), formula, strata, self.orders())
-        return data._replace(notes=tuple(map(with_flags, data.notes)))
+        return data._replace(notes=flagged(data.notes))
 
     def file_options(self) -> "FileOptions":
         """The options that say how to read a file."""
@@ -148,6 +148,11 @@ class Input:
         return (
             typed_table(self.table or "") if self.example is None else datasets.load(self.example)
         )
+
+
+def flagged(notes: Sequence[str]) -> tuple[str, ...]:
+    """Notes with Python's arguments written as flags. A guess stays a guess."""
+    return tuple(type(note)(with_flags(note)) for note in notes)
 
 
 def _is_piped() -> bool:

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from exactab.data.crosstab import cross_classified, may_name_total, names_total
 from exactab.data.layouts import Layout
 from exactab.data.levels import MISSING, Column
+from exactab.data.notes import Guess
 from exactab.data.sheet import Field, Sheet, lines_text
 from exactab.data.studies import split_trials, study_tables
-from exactab.data.table import Table, default_names
+from exactab.data.table import Table, default_names, tabulated
 from exactab.data.tabulate import check_categories, missing_note, tabulate
 from exactab.data.values import Interpreter
 from exactab.errors import InputError
@@ -67,7 +68,7 @@ def complete_rows(
     kept = []
     for column in columns:
         used, codes = np.unique(column.codes[complete], return_inverse=True)
-        kept.append(Column(column.name, codes, tuple(column.levels[i] for i in used)))
+        kept.append(replace(column, codes=codes, levels=tuple(column.levels[i] for i in used)))
     return kept, complete
 
 
@@ -100,16 +101,14 @@ def listed_table(
     if layout.kind == "trials":
         outcomes = split_trials(numbers[0], numbers[1], layout.counts)[complete]
         return events_table(columns, outcomes, layout.counts[0].name)
-    counts, axes, _ = tabulate(columns, numbers[0][complete] if numbers else None)
-    return Table(counts, axes)
+    return tabulated(tabulate(columns, numbers[0][complete] if numbers else None))
 
 
 def events_table(columns: Sequence[Column], outcomes: NDArray[np.int64], name: str) -> Table:
     """The table of rows that each have a number of non-events and of events."""
     doubled = [replace(column, codes=column.codes.repeat(2)) for column in columns]
     response = Column(name, np.arange(outcomes.size) % 2, ("no", "yes"))
-    counts, axes, _ = tabulate([*doubled, response], outcomes.ravel())
-    return Table(counts, axes)
+    return tabulated(tabulate([*doubled, response], outcomes.ravel()))
 
 
 def studies_table(sheet: Sheet, layout: Layout, reader: Interpreter) -> Table:
@@ -180,7 +179,7 @@ def _unmerged(field: Field, reader: Interpreter) -> Field:
     runs = np.diff(written, append=len(field.codes))
     if len(written) < 2 or written[0] or runs.min() < 2 or runs.min() < runs.max():
         return field
-    reader.notes.append(f"Read each blank in {field.name!r} as the label above it.")
+    reader.notes.append(Guess(f"Read each blank in {field.name!r} as the label above it."))
     return replace(field, codes=field.codes[written].repeat(runs))
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,10 +18,13 @@ from exactab.data.frames import frame_column
 from exactab.data.levels import Column
 from exactab.data.reading import FileOptions, file_table, open_file
 from exactab.data.studies import split_trials
-from exactab.data.table import Table
+from exactab.data.table import Table, tabulated
 from exactab.data.tabulate import tabulate
 from exactab.errors import InputError
 from exactab.numeric.convert import decimal_text, rational
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_CASES = 10_000_000
 Order = Mapping[str, Iterable[Hashable]]
@@ -30,7 +33,7 @@ Order = Mapping[str, Iterable[Hashable]]
 class ModelData(NamedTuple):
     """A pandas frame with a row for each case, or for each group with its column of `trials`."""
 
-    frame: Any
+    frame: "pd.DataFrame"
     trials: str | None
     notes: tuple[str, ...]
 
@@ -99,8 +102,7 @@ def shown_table(data: ModelData, formula: str, strata: Sequence[str]) -> Table |
     if math.prod(len(each.levels) for each in columns) > MOST_ROWS:
         return None
     if data.trials is None:
-        counts, axes, _ = tabulate([*columns, frame_column(outcome, frame[outcome])])
-        return Table(counts, axes)
+        return tabulated(tabulate([*columns, frame_column(outcome, frame[outcome])]))
     events = frame[outcome].to_numpy(np.int64)
     return events_table(columns, np.stack([frame[data.trials] - events, events], axis=1), outcome)
 
@@ -113,7 +115,9 @@ def _names(formula: str) -> list[str]:
     return [quoted or bare for quoted, bare in re.findall(r"`([^`]+)`|([^\W\d][\w.]*)", formula)]
 
 
-def _frame(columns: Sequence[Column], repeats: NDArray[np.int64] | None, order: Order) -> Any:
+def _frame(
+    columns: Sequence[Column], repeats: NDArray[np.int64] | None, order: Order
+) -> "pd.DataFrame":
     import pandas as pd
 
     if repeats is not None and repeats.sum(dtype=object) > MOST_CASES:

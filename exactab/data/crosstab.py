@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Hashable, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,8 +43,8 @@ def names_size(label: object) -> bool:
 
 
 def cross_classified(
-    cells: NDArray[Any], rows: Labels, columns: Labels
-) -> tuple[NDArray[Any], list[tuple[Hashable, ...]], tuple[str, ...]]:
+    cells: NDArray[np.object_], rows: Labels, columns: Labels
+) -> tuple[NDArray[np.object_], list[tuple[Hashable, ...]], tuple[str, ...]]:
     """The cells with an axis for each kind of label, the levels, and a note on any totals."""
     if not cells.size:
         raise InputError("The cross-tab has no cells.")
@@ -69,7 +69,7 @@ def cross_classified(
 
 
 def _without_totals(
-    cells: NDArray[Any], labels: Labels, across: Labels, kind: str, paired: bool
+    cells: NDArray[np.object_], labels: Labels, across: Labels, kind: str, paired: bool
 ) -> list[int]:
     """The positions of the rows that are not totals. A subtotal sums the rows that it heads."""
     marked = {

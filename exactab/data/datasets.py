@@ -1,9 +1,9 @@
 """Published tables to try the methods on. Where there is a response it is the last axis."""
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from exactab.data.table import Table
+from exactab.data.table import Table, TableLike
 from exactab.errors import unknown_name
 
 __all__ = ["load", "names"]
@@ -13,14 +13,14 @@ class _Example(NamedTuple):
     about: str
     citation: str
     axes: dict[str, list[Hashable]]
-    counts: Any
+    counts: TableLike
     response: str | None = None
 
 
 _CHENG = "Cheng, Liou & Aston (2010), Likelihood ratio tests with three-way tables"
 
 
-def _cheng(number: int, about: str, counts: list[Any]) -> _Example:
+def _cheng(number: int, about: str, counts: list[list[list[int]]]) -> _Example:
     strata: list[Hashable] = list(range(1, len(counts) + 1))
     axes: dict[str, list[Hashable]] = {"stratum": strata, "row": [1, 2], "column": [1, 2]}
     return _Example(about, f"{_CHENG}, Table {number}", axes, counts)

@@ -5,11 +5,12 @@ import contextlib
 import os
 import re
 import sys
-from typing import IO, Any, TypeAlias
+from typing import IO, TypeAlias
 
+from exactab.data.notes import Guess
 from exactab.errors import InputError
 
-Source: TypeAlias = str | os.PathLike[str] | IO[Any]
+Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 """A path, "-" for standard input, or an open file."""
 
 MOST_BYTES = 2**28
@@ -99,7 +100,7 @@ def _legacy_text(data: bytes) -> tuple[str, tuple[str, ...]]:
     text = data.decode("utf-8", "surrogateescape")
     if not _NOT_WESTERN.search(text):
         text = _STRAY.sub(lambda stray: _western(ord(stray[0]) - 0xDC00), text)
-        return text, (f"Bytes that are not UTF-8 were read as cp1252. {remedy}",)
+        return text, (Guess(f"Bytes that are not UTF-8 were read as cp1252. {remedy}"),)
     from charset_normalizer import from_bytes
 
     words = b" ".join(dict.fromkeys(re.findall(rb"[@-~]*[\x80-\xff][@-\xff]*", data[:_SAMPLE])))
@@ -108,7 +109,7 @@ def _legacy_text(data: bytes) -> tuple[str, tuple[str, ...]]:
     if best and best.coherence > 0.5:
         with contextlib.suppress(UnicodeDecodeError):
             note = f"The file is not UTF-8 and was read as {best.encoding}. {remedy}"
-            return data.decode(best.encoding), (note,)
+            return data.decode(best.encoding), (Guess(note),)
     raise InputError(
         "The file is not UTF-8, and its code page is unclear. Name it with encoding=, such as "
         "cp1250 (Central European), cp1251 (Cyrillic), gbk (Chinese), cp932 (Japanese) or cp949 "

@@ -5,7 +5,7 @@ import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,8 @@ class Column:
     name: str
     codes: NDArray[np.intp]
     levels: tuple[Hashable, ...]
+    ordered: bool = False
+    """Whether the data declare the levels to be an ordinal scale."""
 
 
 def natural_order(values: Iterable[Level]) -> list[Level]:
@@ -35,7 +37,12 @@ def natural_order(values: Iterable[Level]) -> list[Level]:
     return sorted(dict.fromkeys(values), key=_natural_key)
 
 
-def plain(level: Any) -> Any:
+def is_monotone(positions: Sequence[int]) -> bool:
+    """Whether levels taken at these positions keep their order, forwards or backwards."""
+    return list(positions) in (sorted(positions), sorted(positions, reverse=True))
+
+
+def plain(level: Hashable) -> Hashable:
     """A level as a Python value, not a NumPy one."""
     return level.item() if isinstance(level, np.generic) else level
 
@@ -49,7 +56,7 @@ def sorted_column(name: str, codes: NDArray[np.intp], values: Sequence[Hashable]
     return Column(name, recoded[codes], tuple(levels))
 
 
-def _natural_key(value: Any) -> tuple[Any, ...]:
+def _natural_key(value: Hashable) -> tuple[int, object, str]:
     if isinstance(value, numbers.Real | Decimal | np.bool_):
         return 0, plain(value), ""
     text = str(value)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from exactab.data.arranging import arranged
 from exactab.data.assembly import crosstab_table, listed_table, studies_table, without_total_rows
 from exactab.data.decoding import Source, decoded, source_bytes
-from exactab.data.doubts import check_no_sizes, crosstab_notes
 from exactab.data.grid import Grid, cleaned, delimited_grid
 from exactab.data.layouts import (
     LAYOUTS,
@@ -16,7 +15,9 @@ from exactab.data.layouts import (
     without_percentages,
     without_row_names,
 )
+from exactab.data.notes import Guess
 from exactab.data.numerals import MARKS
+from exactab.data.plausibility import check_no_sizes, crosstab_notes
 from exactab.data.sheet import Sheet, sheet_of
 from exactab.data.studies import study_columns
 from exactab.data.table import Table, default_names
@@ -146,7 +147,7 @@ def open_file(source: Source, options: FileOptions, chosen: Iterable[str]) -> Op
     present = frozenset(field.name for field in sheet.fields if field.name.casefold() in folded)
     layout = _stated(sheet, reader, options) or detected(sheet, reader, present)
     if layout.note:
-        reader.notes.append(layout.note)
+        reader.notes.append(Guess(layout.note))
     if layout.kind != "crosstab":
         sheet, layout = without_total_rows(sheet, layout, reader)
     return OpenFile(sheet, layout, reader, present)
@@ -161,7 +162,7 @@ def file_table(file: OpenFile, variables: Sequence[str] | None) -> Table:
         if not layout.stated:
             check_no_sizes(table, layout.kind)
             if layout.kind == "crosstab" and sheet.header:
-                reader.notes += crosstab_notes(table)
+                reader.notes += map(Guess, crosstab_notes(table))
         table = arranged(table, variables, None)
     else:
         if variables is None and not all(field.name for field in sheet.fields):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactab.data.grid import BLANK, Grid, cleaned
+from exactab.data.notes import Guess
 from exactab.data.numerals import is_number
 from exactab.errors import InputError, unknown_name
 
@@ -116,7 +117,10 @@ def sheet_of(grid: Grid, header: int | None) -> Sheet:
         return Sheet(tuple(fields), 0, notes)
     _check_strays(fields)
     if top:
-        notes = (f"Took line {grid.lines[top]} as the header, and skipped what is above.", *notes)
+        notes = (
+            Guess(f"Took line {grid.lines[top]} as the header, and skipped what is above."),
+            *notes,
+        )
     return Sheet(tuple(fields), int(grid.lines[top]), notes)
 
 
@@ -192,20 +196,24 @@ def _reads_as_names(grid: Grid, row: int) -> bool:
 
 
 def _data_rows(grid: Grid, start: int) -> tuple[NDArray[np.intp], tuple[str, ...]]:
-    rows, notes = np.arange(start, len(grid.cells)), []
+    rows = np.arange(start, len(grid.cells))
+    notes: list[str] = []
     if start and grid.cells.shape[1] > 1:
         again = (grid.cells[start:] == grid.cells[start - 1]).all(axis=1)
         if again.any():
             notes.append(f"Skipped the header repeated on {lines_text(grid.lines[rows[again]])}.")
             rows = rows[~again]
     if start and len(rows) > 2 and _gives_units(grid, start):
-        notes.append(f"Skipped line {grid.lines[start]}, which holds units or names, not data.")
+        notes.append(
+            Guess(f"Skipped line {grid.lines[start]}, which holds units or names, not data.")
+        )
         rows = rows[1:]
     end = len(rows)
     while end > max(1, len(rows) - _TOP) and _is_footnote(grid, rows[end - 1]):
         end -= 1
     if end < len(rows):
-        notes.append(f"Skipped the text under the data, on {lines_text(grid.lines[rows[end:]])}.")
+        where = lines_text(grid.lines[rows[end:]])
+        notes.append(Guess(f"Skipped the text under the data, on {where}."))
     return rows[:end], tuple(notes)
 
 

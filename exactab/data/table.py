@@ -2,25 +2,36 @@
 
 from __future__ import annotations
 
+import itertools
 import numbers
 import string
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Protocol, SupportsFloat, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from exactab.data.display import flat, flat_html, flat_text
-from exactab.data.frames import counts_frame, frame_counts, labelled_counts
+from exactab.data.frames import Frame, counts_frame, frame_counts, labelled_counts
 from exactab.data.frames import whole_count as whole_count
-from exactab.data.levels import plain
-from exactab.data.tabulate import LARGEST_TOTAL, total_too_large
+from exactab.data.levels import is_monotone, plain
+from exactab.data.tabulate import LARGEST_TOTAL, Tabulation, total_too_large
 from exactab.errors import InputError, unknown_name
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class SupportsArray(Protocol):
+    """A `Table`, a NumPy array, or a pandas cross-tab or Series."""
+
+    def __array__(self) -> NDArray[np.generic]: ...
+
 
 Axis: TypeAlias = str | int
 """An axis by name or by position."""
-TableLike: TypeAlias = Any
+TableLike: TypeAlias = SupportsArray | Sequence["SupportsFloat | TableLike"]
 """A `Table`, nested lists, an array or a pandas cross-tab."""
 
 
@@ -28,9 +39,11 @@ TableLike: TypeAlias = Any
 class Table:
     """A contingency table. The last two axes are rows and columns; those before are strata.
 
-    `axes` gives the names, or maps each name to its levels. Unnamed axes are called A, B, C, …
-    and unnamed levels 0, 1, 2, …. `notes` say what was set aside in reading the data, and every
-    result on the table repeats them.
+    counts: whole numbers, zero or more, as nested lists, an array, a pandas cross-tab or a `Table`.
+        The last two bring their own names and levels; a cross-tab's totals are checked and dropped.
+    axes: the axes' names, or a mapping from each name to its levels. Unnamed axes are called
+        A, B, C, … and unnamed levels 0, 1, 2, ….
+    notes: what was set aside or guessed in reading the data. Every result repeats them.
 
     >>> table = Table([[3, 1], [1, 3]], {"poured": ["milk", "tea"], "guess": ["milk", "tea"]})
     >>> table.select(poured="tea").counts.tolist()
@@ -41,6 +54,8 @@ class Table:
     names: tuple[str, ...]
     notes: tuple[str, ...]
     _levels: tuple[tuple[Hashable, ...], ...]
+    # The default also serves tables that were pickled without it.
+    _ordered: frozenset[str] = frozenset()
 
     def __init__(
         self,
@@ -55,11 +70,13 @@ class Table:
             return
         labels: Sequence[tuple[Hashable, ...]] | None = None
         names: Sequence[str] | None = None
+        ordered: Sequence[bool] = ()
         if isinstance(counts, Table):
+            ordered = [name in counts._ordered for name in counts.names]
             notes = (*counts.notes, *notes)
-            counts, names, labels = counts.counts, counts.names, counts._levels
+            names, labels, counts = counts.names, counts._levels, counts.counts
         elif hasattr(counts, "iloc"):
-            counts, given, labels, totals = labelled_counts(counts)
+            counts, given, labels, ordered, totals = labelled_counts(counts)
             defaults = default_names(len(given))
             names = [name or default for name, default in zip(given, defaults, strict=True)]
             names = names if len(set(names)) == len(names) else None
@@ -73,23 +90,33 @@ class Table:
         levels = tuple(labels or (tuple(range(size)) for size in cells.shape))
         _check_axes(cells.shape, names, levels)
         self._hold(_whole_counts(cells, names, levels), names, levels, notes)
+        if any(ordered):
+            self.__dict__["_ordered"] = frozenset(itertools.compress(names, ordered))
 
     def _hold(
-        self, counts: NDArray[np.int64], names: Any, levels: Any, notes: Iterable[str]
+        self,
+        counts: NDArray[np.int64],
+        names: tuple[str, ...],
+        levels: tuple[tuple[Hashable, ...], ...],
+        notes: Iterable[str],
     ) -> None:
         counts.setflags(write=False)
         self.__dict__.update(counts=counts, names=names, notes=tuple(notes), _levels=levels)
 
     @classmethod
     def from_frame(
-        cls, frame: Any, variables: Iterable[str] | None = None, count: str | None = None
+        cls, frame: Frame, variables: Iterable[str] | None = None, count: str | None = None
     ) -> Table:
         """Cross-classify a pandas or polars frame by `variables`, or by all its columns.
 
-        A row is one case, or as many as its `count` column says. A column called count, Freq or
-        frequency is taken as that column unless it is among `variables`. Levels keep a
-        categorical's order and otherwise sort naturally. Rows with a missing value are left out
-        and counted in `notes`.
+        frame: a row for each case, or for each cell with its count.
+        variables: the columns to classify by, in order.
+        count: the column that says how many cases each row stands for. By default it is one called
+            count, Freq or frequency, unless that is among `variables`.
+
+        Levels keep a categorical's order and otherwise sort naturally. An ordered categorical or a
+        polars Enum makes an ordered axis. Rows with a missing value are left out and counted in
+        `notes`.
 
         >>> import pandas as pd
         >>> cases = pd.DataFrame({"drug": ["a", "a", "b", None], "cured": [0, 1, 1, 1]})
@@ -100,12 +127,12 @@ class Table:
         b     0  1
         Note: Left out 1 row with a missing value (drug: 1).
         """
-        counts, axes, notes = frame_counts(frame, variables, count)
-        return cls(counts, axes, notes=notes)
+        counts, axes, notes, ordered = frame_counts(frame, variables, count)
+        return _mark_ordered(cls(counts, axes, notes=notes), ordered)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> pd.DataFrame:
         """A pandas frame with a row for each cell: a categorical for each axis, then `count`."""
-        return counts_frame(self.counts, self.levels)
+        return counts_frame(self.counts, self.levels, self._ordered)
 
     @property
     def levels(self) -> dict[str, tuple[Hashable, ...]]:
@@ -118,16 +145,23 @@ class Table:
         return self.counts.shape
 
     def margin(self, *names: Axis) -> Table:
-        """The table of the named axes, in that order, summed over the rest."""
+        """The table of some axes, summed over the rest.
+
+        names: the axes to keep, by name or position, in the order wanted.
+        """
         kept = axis_indices(self, names)
         rest = [axis for axis in range(len(self.names)) if axis not in kept]
         summed = self.counts.transpose(*kept, *rest).sum(axis=tuple(range(-len(rest), 0)))
         axes = {self.names[axis]: self._levels[axis] for axis in kept}
-        return Table(summed, axes, notes=self.notes)
+        return _mark_ordered(Table(summed, axes, notes=self.notes), self._ordered)
 
     def select(self, /, **levels: Hashable | Sequence[Hashable]) -> Table:
-        """Part of the table. One level drops its axis; a list keeps those levels in that order."""
-        counts, axes = self.counts, self.levels
+        """Part of the table.
+
+        levels: for any axis, one level, which drops the axis; or a list of the levels to keep, in
+            the order wanted. An ordered axis stays so unless the list shuffles its levels.
+        """
+        counts, axes, ordered = self.counts, self.levels, self._ordered
         for name, wanted in levels.items():
             axis_index(self, name)
             position = list(axes).index(name)
@@ -135,19 +169,25 @@ class Table:
                 picks = [level_index(self, name, level) for level in wanted]
                 counts = counts.take(picks, axis=position)
                 axes[name] = tuple(axes[name][pick] for pick in picks)
+                ordered = ordered if is_monotone(picks) else ordered - {name}
             else:
                 counts = np.asarray(counts.take(level_index(self, name, wanted), axis=position))
                 del axes[name]
-        return Table(counts, axes, notes=self.notes)
+        return _mark_ordered(Table(counts, axes, notes=self.notes), ordered)
 
     def transpose(self, *names: Axis) -> Table:
-        """The table with its axes in the order named; reversed if none is."""
+        """The table with its axes in another order.
+
+        names: every axis once, by name or position; with none, the axes are reversed.
+        """
         if names and len(names) != len(self.names):
             listed = ", ".join(self.names)
             raise InputError(f"transpose needs every axis once ({listed}); margin sums some out.")
         return self.margin(*(names or self.names[::-1]))
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+    def __array__(
+        self, dtype: DTypeLike | None = None, copy: bool | None = None
+    ) -> NDArray[np.generic]:
         return np.array(self.counts, dtype=dtype, copy=copy)
 
     def __eq__(self, other: object) -> bool:
@@ -159,7 +199,7 @@ class Table:
     def __hash__(self) -> int:
         return hash((self.names, self._levels, self.counts.tobytes()))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state)
         self.counts.flags.writeable = False
 
@@ -177,6 +217,27 @@ class Table:
 def as_table(table: TableLike) -> Table:
     """Whatever a `table` argument may be, as a `Table`."""
     return table if isinstance(table, Table) else Table(table)
+
+
+def tabulated(counted: Tabulation) -> Table:
+    """The table of rows that have been cross-classified."""
+    return _mark_ordered(Table(counted.counts, counted.axes, notes=counted.notes), counted.ordered)
+
+
+def ordered_axes(table: Table) -> tuple[str, ...]:
+    """The names of the axes whose levels were declared to be an ordinal scale."""
+    return tuple(name for name in table.names if name in table._ordered)
+
+
+def with_ordered(table: Table, axes: Axis | Iterable[Axis]) -> Table:
+    """A copy of the table in which these axes are ordered too."""
+    added = {table.names[axis] for axis in axis_indices(table, axes)}
+    return _mark_ordered(Table(table), table._ordered | added)
+
+
+def with_notes(table: Table, notes: Iterable[str]) -> Table:
+    """A copy of the table with these notes in place of its own."""
+    return _mark_ordered(Table(table.counts, table.levels, notes=notes), table._ordered)
 
 
 def default_names(count: int) -> tuple[str, ...]:
@@ -202,8 +263,7 @@ def axis_index(table: Table, axis: Axis) -> int:
 
 def axis_indices(table: Table, axes: Axis | Iterable[Axis]) -> tuple[int, ...]:
     """The positions of one axis or several, none of them twice."""
-    several = isinstance(axes, Iterable) and not isinstance(axes, str)
-    given: Any = axes if several else [axes]
+    given = axes if isinstance(axes, Iterable) and not isinstance(axes, str) else [axes]
     positions = tuple(axis_index(table, axis) for axis in given)
     for position in positions:
         if positions.count(position) > 1:
@@ -222,7 +282,13 @@ def level_index(table: Table, axis: Axis, level: object) -> int:
     raise unknown_name(f"{name} level", level, levels)
 
 
-def _is_plain_two_by_two(counts: TableLike) -> bool:
+def _mark_ordered(new: Table, names: frozenset[str]) -> Table:
+    """Finish a table that no one else holds yet."""
+    new.__dict__["_ordered"] = names.intersection(new.names)
+    return new
+
+
+def _is_plain_two_by_two(counts: object) -> bool:
     if type(counts) is not list or len(counts) != 2:
         return False
     top, bottom = counts
@@ -232,7 +298,7 @@ def _is_plain_two_by_two(counts: TableLike) -> bool:
     return type(a) is type(b) is type(c) is type(d) is int and 0 <= a | b | c | d < 2**60
 
 
-def _cells(counts: TableLike) -> NDArray[Any]:
+def _cells(counts: TableLike) -> NDArray[np.int64 | np.object_]:
     if isinstance(counts, np.ma.MaskedArray):
         counts = counts.tolist()
     try:
@@ -258,7 +324,9 @@ def _check_axes(
 
 
 def _whole_counts(
-    cells: NDArray[Any], names: Sequence[str], levels: Sequence[tuple[Hashable, ...]]
+    cells: NDArray[np.int64 | np.object_],
+    names: Sequence[str],
+    levels: Sequence[tuple[Hashable, ...]],
 ) -> NDArray[np.int64]:
     if cells.dtype == object or cells.min() < 0:
         whole = np.empty(cells.shape, dtype=object)

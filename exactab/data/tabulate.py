@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactab.data.levels import MISSING, Column
+from exactab.data.notes import Guess
 from exactab.errors import InputError
 
 LARGEST_TOTAL = 2**62
@@ -27,6 +28,7 @@ class Tabulation(NamedTuple):
     counts: NDArray[np.int64]
     axes: dict[str, tuple[Hashable, ...]]
     notes: tuple[str, ...]
+    ordered: frozenset[str]
 
 
 def count_column(names: Iterable[str]) -> str | None:
@@ -57,7 +59,8 @@ def tabulate(columns: Sequence[Column], weights: NDArray[np.int64] | None = None
     np.add.at(counts, cells, 1 if weights is None else weights[complete])
     notes = () if complete.all() else (missing_note(columns, weights),)
     axes = {column.name: column.levels for column in columns}
-    return Tabulation(counts.reshape(shape), axes, notes)
+    ordered = frozenset(column.name for column in columns if column.ordered)
+    return Tabulation(counts.reshape(shape), axes, notes, ordered)
 
 
 def total_too_large() -> InputError:
@@ -101,7 +104,7 @@ def check_categories(
             others = ",".join(column.name for column in columns if column.name not in doubts)
             example = f", as in variables={others!r}" if others else ""
             raise InputError(f"{doubt} Name the columns to classify by{example}.")
-    return tuple(f"{doubt} Each was taken as a level." for doubt in doubts.values())
+    return tuple(Guess(f"{doubt} Each was taken as a level.") for doubt in doubts.values())
 
 
 def _doubt(column: Column, counted: bool, axes: int) -> str | None:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactab.data.levels import Column, sorted_column
+from exactab.data.notes import Guess, few
 from exactab.data.numerals import MARKS, Value, is_number, readings
 from exactab.data.sheet import Field
 from exactab.data.tabulate import LARGEST_TOTAL
@@ -33,6 +34,10 @@ class Interpreter:
     missing: Collection[str] | None = None
     merge_spellings: bool = True
     notes: list[str] = field(default_factory=list)
+
+    def guess(self, note: str) -> None:
+        """Note a choice that the file did not settle."""
+        self.notes.append(Guess(note))
 
     def is_missing(self, text: str) -> bool:
         """Whether a text stands for no value."""
@@ -59,7 +64,7 @@ class Interpreter:
             if len(whole) != 1 or not bare:
                 raise self._ambiguity(source, ways)
             at = _first_difference(ways)
-            self.notes.append(
+            self.guess(
                 f"Read {source.texts[at]!r} as {whole[0][at]}; decimal= names the decimal mark."
             )
             ways = whole
@@ -115,7 +120,7 @@ class Interpreter:
     def _present(self, source: Field) -> list[str]:
         marked = [text for text in source.texts if text and self.is_missing(text)]
         if marked and self.missing is None:
-            self.notes.append(
+            self.guess(
                 f"Read {', '.join(map(repr, marked))} in {source.name!r} as missing; "
                 "missing='' keeps every such word as a level."
             )
@@ -144,11 +149,11 @@ class Interpreter:
                 usual.update(dict.fromkeys(spellings, best))
                 merged += [f"{text!r} as {best!r}" for text in spellings if text != best]
         if merged:
-            self.notes.append(
-                f"In {source.name!r}, read {_few(merged)}; merge_spellings=False keeps them apart."
+            self.guess(
+                f"In {source.name!r}, read {few(merged)}; merge_spellings=False keeps them apart."
             )
         if apart:
-            self.notes.append(f"In {source.name!r}, kept {_few(apart)} as different levels.")
+            self.guess(f"In {source.name!r}, kept {few(apart)} as different levels.")
         return [usual.get(text, text) for text in present]
 
 
@@ -179,7 +184,3 @@ def _case_may_matter(key: str, keys: set[str]) -> bool:
         return False
     letters = re.sub(r"[\W\d_]", "", key)
     return 0 < len(letters) <= 2 or bool(re.fullmatch(r"(?:(.)\1)+", letters))
-
-
-def _few(items: list[str]) -> str:
-    return ", ".join(items[:6]) + (f" and {len(items) - 6:,} more" if len(items) > 6 else "")

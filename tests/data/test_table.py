@@ -7,6 +7,7 @@ import pytest
 
 import exactab as xt
 from exactab.data.levels import natural_order
+from exactab.data.table import ordered_axes, with_ordered
 
 CASES = {
     "site": ["s10", "s2", "s2", "s10", "s2", "s2"],
@@ -100,3 +101,51 @@ def test_display_is_flat_short_and_escaped():
     labelled = xt.Table([1, 2], {"<b>": ["\x1b[31m", "<i>"]})
     assert "<b>" not in labelled._repr_html_()
     assert "\x1b" not in str(labelled)
+
+
+GRADES = ["None", "Some", "Marked"]
+GRADED = {"arm": [*"aabbb"], "relief": ["None", "Some", "Marked", "None", "Marked"]}
+
+
+def graded(ordered=True):
+    return pd.DataFrame(GRADED).astype({"relief": pd.CategoricalDtype(GRADES, ordered)})
+
+
+def test_an_ordered_categorical_or_an_enum_makes_an_ordered_axis():
+    frame = graded()
+    for table in (
+        xt.Table.from_frame(frame),
+        xt.Table.from_frame(pl.DataFrame(GRADED).cast({"relief": pl.Enum(GRADES)})),
+        xt.Table(pd.crosstab(frame["arm"], frame["relief"])),
+        xt.Table.from_frame(xt.Table.from_frame(frame).to_frame()),
+    ):
+        assert ordered_axes(table) == ("relief",)
+        assert table.levels["relief"] == tuple(GRADES)
+        assert table.counts.tolist() == [[1, 1, 0], [1, 0, 2]]
+    assert not ordered_axes(xt.Table.from_frame(graded(ordered=False)))
+    assert not ordered_axes(xt.Table(pd.crosstab(frame["arm"], frame["relief"]).iloc[:, [1, 0, 2]]))
+
+
+def test_an_axis_stays_ordered_until_its_levels_are_shuffled():
+    table = xt.Table.from_frame(graded())
+    for kept in (
+        table.transpose(),
+        table.margin("relief"),
+        table.select(arm="a"),
+        table.select(relief=GRADES[::-1]),
+        pickle.loads(pickle.dumps(table)),
+    ):
+        assert ordered_axes(kept) == ("relief",)
+    assert ordered_axes(xt.Table(table, ["x", "y"])) == ("y",)
+    assert ordered_axes(with_ordered(table, "arm")) == ("arm", "relief")
+    assert not ordered_axes(table.margin("arm"))
+    assert not ordered_axes(table.select(relief=["Some", "None", "Marked"]))
+
+
+def test_a_table_pickled_with_no_word_of_order_opens_unordered():
+    old = xt.Table.__new__(xt.Table)
+    old.__setstate__(
+        {"counts": np.array([3, 1]), "names": ("A",), "notes": (), "_levels": ((0, 1),)}
+    )
+    assert old.margin("A") == xt.Table([3, 1])
+    assert not ordered_axes(old)

@@ -1,9 +1,15 @@
 """The errors exactab raises. Each message names the cause and a way forward."""
 
-from collections.abc import Collection
+import shlex
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 Choice = TypeVar("Choice")
+
+_as_flags = ContextVar("as_flags", default=False)
+_FLAGS = {"rng": "seed", "groups": "group"}
 
 
 class ExactabError(Exception):
@@ -16,6 +22,39 @@ class InputError(ExactabError, ValueError):
 
 class TooLargeError(ExactabError):
     """The problem needs more memory or time than its `Budget` allows."""
+
+
+def argument(name: str, value: object = None) -> str:
+    """An option as its user would write it, for a message or a note. Call it when that is made.
+
+    >>> argument("two_sided", "central"), argument("variables")
+    ("two_sided='central'", 'variables=')
+    >>> with written_as_flags():
+    ...     argument("two_sided", "central"), argument("midp", True), argument("count", ["a", "b"])
+    ('--two-sided central', '--midp', '--count a,b')
+    """
+    if not _as_flags.get():
+        return f"{name}={'' if value is None else repr(value)}"
+    flag = _FLAGS.get(name, name).replace("_", "-")
+    if value is None or isinstance(value, bool):
+        return f"--no-{flag}" if value is False else f"--{flag}"
+    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    return f"--{flag} {shlex.quote(text)}"
+
+
+def in_either(python: str, command_line: str) -> str:
+    """Whichever wording suits the user, where the two differ by more than an `argument`."""
+    return command_line if _as_flags.get() else python
+
+
+@contextmanager
+def written_as_flags() -> Iterator[None]:
+    """Have the messages and notes made in this block name options as the command line does."""
+    token = _as_flags.set(True)
+    try:
+        yield
+    finally:
+        _as_flags.reset(token)
 
 
 def one_of(option: str, value: Choice, choices: Collection[object]) -> Choice:

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from exactab.errors import InputError, TooLargeError
+from exactab.errors import InputError, TooLargeError, in_either
 
 SECOND = 1e9
 """Work is counted from sizes, in units of about a nanosecond, so no choice depends on the clock."""
@@ -20,6 +20,7 @@ HOPELESS_WORK = 600 * SECOND
 
 Listener: TypeAlias = Callable[[str, float], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_deadline = ContextVar("deadline", default=math.inf)
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Budget:
 
     Past either it raises `TooLargeError`. With `seconds=None` the clock is not watched, and only
     work forecast at more than about ten minutes is refused.
+
+    Args:
+        memory: The most bytes to hold, beyond what the process holds already.
+        seconds: The most time to take, or None.
 
     >>> Budget(memory=2**30, seconds=60)
     Budget(memory=1073741824, seconds=60)
@@ -64,7 +69,7 @@ class Meter:
         allowed = HOPELESS_WORK if seconds is None else (5 * seconds + 1) * SECOND
         self.work_limit = min(work_limit, allowed)
         self.work = 0.0
-        self._deadline = math.inf if seconds is None else time.monotonic() + seconds
+        self._deadline = min(_deadline.get(), time.monotonic() + seconds) if seconds else math.inf
 
     def require(self, memory: float = 0, work: float = 0) -> None:
         """Refuse now if `memory` bytes in all, or `work` more work, would pass the budget."""
@@ -85,9 +90,20 @@ class Meter:
     def refusal(self, cause: str) -> TooLargeError:
         """The error for a problem that `cause`, as in "needs 9 GiB"."""
         remedy = f", or {self.remedy}" if self.remedy else ""
-        return TooLargeError(
-            f"The exact computation {cause}. Allow more with Budget(memory=, seconds=){remedy}."
-        )
+        more = in_either("Budget(memory=, seconds=)", "--memory and --seconds")
+        return TooLargeError(f"The exact computation {cause}. Allow more with {more}{remedy}.")
+
+
+@contextmanager
+def one_clock(budget: Budget | None, *, restart: bool = False) -> Iterator[None]:
+    """Have every meter in this block count the budget's seconds from the block's start."""
+    seconds = Meter(budget).budget.seconds or math.inf
+    earlier = math.inf if restart else _deadline.get()
+    token = _deadline.set(min(earlier, time.monotonic() + seconds))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
 
 
 def report_progress(stage: str, done: float) -> None:

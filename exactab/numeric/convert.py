@@ -8,21 +8,19 @@ import math
 import numbers
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, cast, overload
 
 import gmpy2
 import mpmath
 import numpy as np
 from mpmath import libmp
+from numpy.typing import NDArray
 
 from exactab.errors import InputError
-
-Mpf: TypeAlias = Any
-"""An mpmath real number, of any context."""
-Mpz: TypeAlias = Any
-"""A gmpy2 integer or a Python int."""
-Number: TypeAlias = Any
-"""A `Fraction` where the value is rational, else an `mpf`."""
+from exactab.numeric.types import Context, Expression, Mpfr, Mpq, Real
+from exactab.numeric.types import Mpf as Mpf
+from exactab.numeric.types import Mpz as Mpz
+from exactab.numeric.types import Number as Number
 
 _LONGEST_EXPONENT = 100_000
 _LONGEST_BINARY_EXPONENT = 2**28
@@ -39,7 +37,7 @@ class _LowestTerms:
         self.denominator = denominator
 
 
-def fraction(numerator: Any, denominator: Any = 1) -> Fraction:
+def fraction(numerator: Mpz | Mpq | Fraction, denominator: Mpz | Mpq | Fraction = 1) -> Fraction:
     """The ratio of two integers or gmpy2 rationals, as a `Fraction` of Python ints."""
     ratio = gmpy2.mpq(numerator, denominator)
     reduced: Any = _LowestTerms(int(ratio.numerator), int(ratio.denominator))
@@ -57,7 +55,7 @@ def rational(value: object, name: str) -> Fraction:
     if isinstance(value, numbers.Real | Decimal | str):
         try:
             if hasattr(value, "_mpf_"):
-                return exact_value(value)
+                return exact_value(cast("Mpf", value))
             text = str(value)
             if "/" in text:
                 return Fraction(text)
@@ -76,26 +74,26 @@ def positive_ratio(value: object, name: str = "odds_ratio") -> Fraction:
     return ratio
 
 
-def positive_integer(value: Any, name: str) -> int:
+def positive_integer(value: object, name: str) -> int:
     """A whole number of at least 1."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
         raise InputError(f"{name} must be a whole number, 1 or more; got {value!r}.")
     return int(value)
 
 
-def whole_counts(values: Any, name: str, length: int | None = None) -> tuple[int, ...]:
+def whole_counts(counts: object, name: str, length: int | None = None) -> tuple[int, ...]:
     """A list of counts, `length` long if that is given."""
-    if np.ndim(values := _objects(values)) != 1 or length not in (None, len(values)):
+    if np.ndim(values := _objects(counts)) != 1 or length not in (None, len(values)):
         wanted = "a list of counts" if length is None else f"{length} counts, one for each row"
         raise InputError(f"{name} must be {wanted}; got the shape {values.shape}.")
-    counts = [rational(value, f"{name}[{i}]") for i, value in enumerate(values)]
-    for i, count in enumerate(counts):
+    read = [rational(value, f"{name}[{i}]") for i, value in enumerate(values)]
+    for i, count in enumerate(read):
         if count < 0 or count.denominator > 1:
             raise InputError(f"{name}[{i}] is {values[i]}; it must be a whole number, 0 or more.")
-    return tuple(count.numerator for count in counts)
+    return tuple(count.numerator for count in read)
 
 
-def rational_rows(matrix: Any, name: str) -> tuple[tuple[Fraction, ...], ...]:
+def rational_rows(matrix: object, name: str) -> tuple[tuple[Fraction, ...], ...]:
     """A matrix, read exactly. A flat list is one column."""
     cells = _objects(matrix)
     if cells.ndim not in (1, 2) or not len(cells) or any(np.ndim(x) for x in cells.ravel()[:1]):
@@ -107,7 +105,7 @@ def rational_rows(matrix: Any, name: str) -> tuple[tuple[Fraction, ...], ...]:
     )
 
 
-def _objects(values: Any) -> Any:
+def _objects(values: Any) -> NDArray[np.object_]:
     """An array of the values as they are: casting a float32 would lengthen its decimal."""
     if hasattr(values, "columns"):
         return np.array([list(values[name].to_numpy()) for name in values.columns], dtype=object).T
@@ -117,44 +115,56 @@ def _objects(values: Any) -> Any:
     return np.array(values, dtype=object)
 
 
-def simplest(value: Any) -> Any:
+def simplest(value: Fraction | int) -> Fraction | int:
     """A whole `Fraction` as an int."""
     return value.numerator if value.denominator == 1 else value
 
 
-def exact_value(value: Any) -> Fraction:
+def exact_value(value: Real) -> Fraction:
     """The exact value of a finite binary float of any kind, or of a rational."""
     if hasattr(value, "as_integer_ratio"):
         return fraction(*value.as_integer_ratio())
     # GMP would abort the process on a power of two that does not fit in memory.
-    if not mpmath.isfinite(value) or abs(value._mpf_[2]) > _LONGEST_BINARY_EXPONENT:
+    parts = to_number(cast("Mpf", value))._mpf_
+    if not mpmath.isfinite(value) or abs(parts[2]) > _LONGEST_BINARY_EXPONENT:
         raise ValueError(f"{value} cannot be held as a fraction")
-    return fraction(*libmp.to_rational(value._mpf_))
+    return fraction(*libmp.to_rational(parts))
 
 
-def to_mpq(value: Number) -> Any:
+def to_mpq(value: Real) -> Mpq:
     """An int, `Fraction` or finite `mpf` as a gmpy2 rational, unrounded."""
-    ratio = exact_value(value) if hasattr(value, "_mpf_") else value
-    return gmpy2.mpq(ratio.numerator, ratio.denominator)
+    ratio = exact_value(value) if hasattr(value, "_mpf_") else cast("Fraction", value)
+    result: Mpq = gmpy2.mpq(ratio.numerator, ratio.denominator)
+    return result
 
 
 def at_most(value: Number, bound: Fraction) -> bool:
     """Whether a number is at most a rational, exactly, however vast the number's exponent."""
-    if isinstance(value, numbers.Rational):
-        return bool(value <= bound)
+    if isinstance(value, Fraction | int):
+        return value <= bound
     scaled = libmp.mpf_mul(to_number(value)._mpf_, libmp.from_int(bound.denominator))
     return bool(libmp.mpf_le(scaled, libmp.from_int(bound.numerator)))
 
 
-def to_mpf(context: Any, value: Any) -> Mpf:
+def to_mpf(context: Context, value: Real) -> Mpf:
     """Any real number, rounded to the precision of an mpmath context."""
     if isinstance(value, numbers.Rational):
         parts = int(value.numerator), int(value.denominator)
-        return context.make_mpf(libmp.from_rational(*parts, context.prec, libmp.round_nearest))
-    return +context.make_mpf(to_number(value)._mpf_)
+        rounded = libmp.from_rational(*parts, context.prec, libmp.round_nearest)
+    else:
+        rounded = libmp.mpf_pos(
+            cast("Mpf", to_number(value))._mpf_, context.prec, libmp.round_nearest
+        )
+    return context.make_mpf(rounded)
 
 
-def to_number(value: Any) -> Number:
+@overload
+def to_number(value: Fraction | Mpq | Mpz) -> Fraction: ...
+@overload
+def to_number(value: Mpf | Mpfr | float) -> Mpf: ...
+@overload
+def to_number(value: Real) -> Number: ...
+def to_number(value: Any) -> Any:
     """A value in the types users get: a `Fraction`, or an `mpmath.mpf` with every bit kept.
 
     Numbers of a private mpmath context neither pickle nor count as `mpmath.mpf`.
@@ -175,12 +185,12 @@ def to_number(value: Any) -> Number:
     return mpmath.mp.make_mpf(value._mpf_)
 
 
-def nearest_float(value: Any) -> float:
+def nearest_float(value: Real) -> float:
     """The double nearest a number, subnormals included; infinite past the largest."""
     if isinstance(value, float):
         return float(value)
     if not isinstance(value, numbers.Rational):
-        sign, mantissa, exponent, bits = to_number(value)._mpf_
+        sign, mantissa, exponent, bits = cast("Mpf", to_number(value))._mpf_
         if not mantissa:
             return float(value)
         if abs(exponent + bits) > 1100:
@@ -189,16 +199,16 @@ def nearest_float(value: Any) -> float:
     try:
         return int(value.numerator) / int(value.denominator)
     except OverflowError:
-        return math.inf if value > 0 else -math.inf
+        return math.inf if value.numerator > 0 else -math.inf
 
 
-def to_sympy(value: Any) -> Any:
+def to_sympy(value: Real) -> Expression:
     """A rational as a sympy Rational, and an mpf as a sympy Float with all its bits."""
     import sympy
 
     if isinstance(value, numbers.Rational):
         return sympy.Rational(int(value.numerator), int(value.denominator))
-    number = to_number(value)
+    number = cast("Mpf", to_number(value))
     return sympy.Float(number, precision=max(53, number._mpf_[3]))
 
 
@@ -213,7 +223,7 @@ def fraction_text(value: Fraction) -> str:
     return top if value.denominator == 1 else f"{top}/{integer_text(value.denominator)}"
 
 
-def decimal_text(value: Any, digits: int) -> str:
+def decimal_text(value: Real, digits: int) -> str:
     """A number rounded to `digits` significant digits, half to even, laid out as `%g` does.
 
     >>> decimal_text(Fraction(17, 35), 4), decimal_text(Fraction(1, 3 * 10**700), 3)
@@ -234,7 +244,7 @@ def decimal_text(value: Any, digits: int) -> str:
     power = int((size.numerator.bit_length() - size.denominator.bit_length()) * math.log10(2)) - 2
     while size >= ten ** (power + 1):
         power += 1
-    figures = integer_text(round(size * ten ** (digits - 1 - power)))
+    figures = integer_text(round(fraction(size * ten ** (digits - 1 - power))))
     power += len(figures) - digits
     figures = figures.rstrip("0")
     if power < -4 or power >= max(digits, 7):

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from exactab.errors import InputError
 from exactab.numeric.convert import rational
 
+Limit: TypeAlias = Any
+"""A float in a result, and a `Number` in its `precise` part."""
+
 
 class _Limits(NamedTuple):
-    low: Any
-    high: Any
+    low: Limit
+    high: Limit
 
 
 class Interval(_Limits):
@@ -20,7 +23,7 @@ class Interval(_Limits):
 
     _notes: tuple[str, ...] = ()
 
-    def __new__(cls, low: Any, high: Any, notes: Iterable[str] = ()) -> Interval:
+    def __new__(cls, low: Limit, high: Limit, notes: Iterable[str] = ()) -> Interval:
         interval = super().__new__(cls, low, high)
         interval._notes = tuple(notes)
         return interval
@@ -30,7 +33,7 @@ class Interval(_Limits):
         """What the two limits alone do not say."""
         return self._notes
 
-    def converted(self, convert: Callable[[Any], Any]) -> Interval:
+    def converted(self, convert: Callable[[Limit], Limit]) -> Interval:
         """The interval with `convert` applied to both limits."""
         return Interval(convert(self.low), convert(self.high), self.notes)
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
+
+from exactab.numeric.types import Mpz
 
 Vector: TypeAlias = dict[int, int]
 
 
-def sparse(entries: Iterable[Any]) -> Vector:
+def sparse(entries: Iterable[Mpz]) -> Vector:
     """A dense vector of integers, as a sparse one."""
     return {position: int(entry) for position, entry in enumerate(entries) if entry}
 
@@ -75,7 +77,7 @@ class Span:
         return done
 
 
-def independent_columns(rows: Iterable[Iterable[Any]]) -> list[int]:
+def independent_columns(rows: Iterable[Iterable[Mpz]]) -> list[int]:
     """The columns of an integer matrix that are not combinations of earlier ones.
 
     >>> independent_columns([[1, 1, 2, 0], [1, 0, 1, 0], [1, 2, 3, 5]])
@@ -84,6 +86,6 @@ def independent_columns(rows: Iterable[Iterable[Any]]) -> list[int]:
     return sorted(Span(map(sparse, rows)).basis)
 
 
-def rank(rows: Iterable[Iterable[Any]]) -> int:
+def rank(rows: Iterable[Iterable[Mpz]]) -> int:
     """The rank of an integer matrix."""
     return len(independent_columns(rows))

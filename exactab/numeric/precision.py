@@ -2,16 +2,14 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from contextlib import AbstractContextManager
+from typing import Protocol
 
 import gmpy2
-from mpmath.ctx_mp import MPContext
 
 from exactab.errors import ExactabError, InputError
 from exactab.numeric.convert import Mpf, positive_integer, to_number
-
-Context: TypeAlias = Any
-"""An mpmath context of our own; `mpmath.mp` belongs to the caller and to other threads."""
+from exactab.numeric.types import Context as Context
 
 DEFAULT_DIGITS = 30
 GUARD_DIGITS = 15
@@ -21,11 +19,11 @@ _KEPT_CONTEXTS = 64
 _local = threading.local()
 
 
-def checked_digits(digits: Any) -> int:
+def checked_digits(digits: object) -> int:
     """The number of correct significant digits asked for."""
-    if positive_integer(digits, "digits") > _MOST_DIGITS:
+    if (count := positive_integer(digits, "digits")) > _MOST_DIGITS:
         raise InputError(f"digits may be at most {_MOST_DIGITS:,}; got {digits}.")
-    return int(digits)
+    return count
 
 
 def context(digits: int) -> Context:
@@ -34,7 +32,7 @@ def context(digits: int) -> Context:
     if digits not in contexts:
         if len(contexts) >= _KEPT_CONTEXTS:
             contexts.clear()
-        contexts[digits] = MPContext()
+        contexts[digits] = Context()
     # Set each time, since Ctrl-C can catch mpmath with the precision raised.
     contexts[digits].dps = digits + GUARD_DIGITS
     return contexts[digits]
@@ -60,6 +58,13 @@ def evaluate_to_digits(compute: Callable[[Context], Mpf], digits: int) -> Mpf:
     )
 
 
-def binary_precision(digits: int) -> Any:
+class BinaryContext(AbstractContextManager[object], Protocol):
+    """A gmpy2 context; `precision` is in bits."""
+
+    precision: int
+
+
+def binary_precision(digits: int) -> BinaryContext:
     """A gmpy2 context of our own, to use in `with`: its reals are much quicker than mpmath's."""
-    return gmpy2.context(precision=int(digits * 3.33) + 17)
+    made: BinaryContext = gmpy2.context(precision=int(digits * 3.33) + 17)
+    return made

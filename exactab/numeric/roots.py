@@ -1,20 +1,22 @@
 """Bracketed roots of increasing functions, in any real number type."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 from exactab.errors import ExactabError
+from exactab.numeric.types import Mpf, Mpfr
 
+Point = TypeVar("Point", float, Mpf, Mpfr)
 _MOST_STEPS = 100_000
 
 
 def increasing_root(
-    function: Callable[[Any], tuple[Any, Any]],
-    start: Any,
-    tolerance: Any,
-    low: Any = None,
-    high: Any = None,
-) -> Any:
+    function: Callable[[Point], tuple[Point, Point]],
+    start: Point,
+    tolerance: Point,
+    low: Point | None = None,
+    high: Point | None = None,
+) -> Point:
     """The root of an increasing function, to within `tolerance`.
 
     `function` gives its value and slope. Newton's steps are taken while they stay in the
@@ -26,7 +28,8 @@ def increasing_root(
     >>> round(increasing_root(lambda x: (x**3 - 2, 3 * x**2), 1.0, 1e-12), 10)
     1.2599210499
     """
-    point, reach, last_step = start, 1 + abs(start), None
+    point, reach = start, 1 + abs(start)
+    last_step: Point | None = None
     for _ in range(_MOST_STEPS):
         value, slope = function(point)
         if not value:

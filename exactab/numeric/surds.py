@@ -1,15 +1,18 @@
 """Sums of square roots of rationals: whether one is rational, decided exactly."""
 
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from fractions import Fraction
+from typing import TypeAlias
 
 import gmpy2
 
-Surd: TypeAlias = tuple[Any, Any]
+from exactab.numeric.types import Mpq
+
+Surd: TypeAlias = tuple[Mpq, Mpq | int]
 """The rationals (c, r) that stand for c √r."""
 
 
-def rational_root(square: Any) -> Any:
+def rational_root(square: Mpq | Fraction) -> Mpq | None:
     """The square root of a rational if that is rational, else None."""
     top, bottom = square.numerator, square.denominator
     if gmpy2.is_square(top) and gmpy2.is_square(bottom):
@@ -17,7 +20,7 @@ def rational_root(square: Any) -> Any:
     return None
 
 
-def rational_sum(terms: Iterable[Surd]) -> Any:
+def rational_sum(terms: Iterable[Surd]) -> Mpq | None:
     """Σ c √r if that is rational, else None.
 
     Square roots are independent over the rationals unless their ratio is rational.

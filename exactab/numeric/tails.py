@@ -1,23 +1,23 @@
 """Normal and chi-square tails and their inverses, computed directly and at any precision."""
 
 from fractions import Fraction
-from typing import Any
 
-from exactab.numeric.convert import Mpf, nearest_float, to_mpf, to_number
+from exactab.numeric.convert import Mpf, Number, nearest_float, to_mpf, to_number
 from exactab.numeric.precision import Context, context
 from exactab.numeric.roots import increasing_root
+from exactab.numeric.types import Real
 
 TAIL_DIGITS = 20
 """A tail loses as many digits as its argument has, so give it this many more than it returns."""
 
 
-def normal_sf(z: Any, digits: int) -> Mpf:
+def normal_sf(z: Real, digits: int) -> Mpf:
     """P(Z > z) for a standard normal Z."""
     working = context(digits + 2 * TAIL_DIGITS)
     return to_number(working.erfc(to_mpf(working, z) / working.sqrt(2)) / 2)
 
 
-def normal_isf(tail: Any, digits: int) -> Mpf:
+def normal_isf(tail: Number, digits: int) -> Mpf:
     """The z with P(Z > z) equal to `tail`."""
     working = context(digits + TAIL_DIGITS)
     if tail == Fraction(1, 2):
@@ -27,15 +27,15 @@ def normal_isf(tail: Any, digits: int) -> Mpf:
     return to_number(size if 2 * exact < 1 else -size)
 
 
-def chi_square_sf(statistic: Any, df: int, digits: int) -> Mpf:
+def chi_square_sf(statistic: Real, df: int, digits: int) -> Mpf:
     """P(X > statistic) for X chi-square on `df` degrees of freedom; 1 on none."""
     working = context(digits + TAIL_DIGITS)
-    if df == 0 or statistic <= 0:
+    if df == 0 or to_mpf(working, statistic) <= 0:
         return to_number(working.one)
     return to_number(_gamma_tail(working, df, to_mpf(working, statistic) / 2))
 
 
-def chi_square_isf(tail: Any, df: int, digits: int) -> Mpf:
+def chi_square_isf(tail: Real, df: int, digits: int) -> Mpf:
     """The x with P(X > x) equal to `tail`, for X chi-square on `df` degrees of freedom."""
     working = context(digits + TAIL_DIGITS)
     target = working.log(to_mpf(working, tail))

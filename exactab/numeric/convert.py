@@ -199,7 +199,7 @@ def nearest_float(value: Real) -> float:
     try:
         return int(value.numerator) / int(value.denominator)
     except OverflowError:
-        return math.inf if value.numerator > 0 else -math.inf
+        return math.inf if int(value.numerator) > 0 else -math.inf
 
 
 def to_sympy(value: Real) -> Expression:

@@ -93,6 +93,9 @@ else:
     from gmpy2 import mpq as Mpq
     from gmpy2 import mpz as GmpInteger
     from mpmath import mpf as Mpf
+    from mpmath.ctx_mp import MPContext
+
+    Context = MPContext
 
 Mpz: TypeAlias = GmpInteger | int
 """A gmpy2 integer or a Python int."""

@@ -28,10 +28,14 @@ def facial_set(counts: Counts, margins: Sequence[Margin], meter: Meter) -> NDArr
         filled = cell_span(face, ordered)
         if len(filled.basis) < _parameters(counts.shape, margins):
             totals = cell_totals(counts.shape, ordered)
-            moves = _moves(filled, totals[empty], int(totals.max()) + 1)
-            empty = empty[sorted(_nonnegative_support(moves, meter))]
+            empty = empty[fillable(filled, _rows(totals[empty]), int(totals.max()) + 1, meter)]
         face.flat[empty] = True
     return face
+
+
+def fillable(filled: Span, empty: Iterable[Vector], parameters: int, meter: Meter) -> list[int]:
+    """Which empty cells, given by their design rows, a move can fill. It may use the `filled`."""
+    return sorted(_nonnegative_support(_moves(filled, empty, parameters), meter))
 
 
 def cell_span(cells: NDArray[np.bool_], margins: Sequence[Margin]) -> Span:
@@ -57,13 +61,23 @@ def _parameters(shape: Sequence[int], margins: Sequence[Margin]) -> int:
 def lies_in_model(counts: Counts, margins: Sequence[Margin]) -> bool:
     """Whether the logarithms of the positive counts satisfy the model exactly."""
     cells = np.flatnonzero(counts)
-    values = counts.ravel()[cells].tolist()
     totals = cell_totals(counts.shape, _finest_first(counts.shape, margins))
+    return is_log_linear(
+        counts.ravel()[cells].tolist(), _rows(totals[cells]), int(totals.max()) + 1
+    )
+
+
+def is_log_linear(values: Sequence[int], design: Iterable[Vector], parameters: int) -> bool:
+    """Whether the logarithms of positive integers are exactly a combination of a design's columns."""
     return all(
         math.prod(values[cell] ** power for cell, power in move.items() if power > 0)
         == math.prod(values[cell] ** -power for cell, power in move.items() if power < 0)
-        for move in _moves(Span(), totals[cells], int(totals.max()) + 1)
+        for move in _moves(Span(), design, parameters)
     )
+
+
+def _rows(totals: NDArray[np.intp]) -> Iterator[Vector]:
+    return (dict.fromkeys(row, 1) for row in totals.tolist())
 
 
 def _finest_first(shape: Sequence[int], margins: Sequence[Margin]) -> list[Margin]:
@@ -71,10 +85,10 @@ def _finest_first(shape: Sequence[int], margins: Sequence[Margin]) -> list[Margi
     return sorted(margins, key=lambda margin: -math.prod(shape[axis] for axis in margin))
 
 
-def _moves(span: Span, totals: NDArray[np.intp], first_tag: int) -> Iterator[Vector]:
+def _moves(span: Span, design: Iterable[Vector], first_tag: int) -> Iterator[Vector]:
     """A basis of the changes to some cells that changes to those in `span` can make up for."""
-    for cell, row in enumerate(totals.tolist()):
-        rest = span.remainder(dict.fromkeys(row, 1) | {first_tag + cell: 1})
+    for cell, row in enumerate(design):
+        rest = span.remainder(row | {first_tag + cell: 1})
         if min(rest) < first_tag:
             span.add(rest)
         else:

@@ -25,7 +25,11 @@ _WORK_PER_LAYER = 3e5
 
 def whole_network(fiber: Fiber, meter: Meter) -> list[Layer]:
     """The network whose paths are all the tables of a reference set, with no dead ends."""
-    layers = _Builder(fiber, None, meter).layers()
+    return without_dead_ends(_Builder(fiber, None, meter).layers())
+
+
+def without_dead_ends(layers: list[Layer]) -> list[Layer]:
+    """The layers, cut down in place to the arcs from which the end can be reached."""
     alive = np.ones(1, dtype=bool)
     for position in reversed(range(len(layers))):
         layer = layers[position] = layers[position].only(alive[layers[position].target])

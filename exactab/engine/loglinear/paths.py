@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from exactab.engine.budget import Meter
 from exactab.engine.loglinear.arrays import Integers, Weights, running_totals
 from exactab.engine.loglinear.fiber import Fiber
-from exactab.engine.loglinear.layer import choice_weights, network_bytes
+from exactab.engine.loglinear.layer import Layer, choice_weights, network_bytes
 from exactab.engine.loglinear.model import Counts
 from exactab.engine.loglinear.network import whole_network
 
@@ -17,11 +17,14 @@ _LISTED_AT_ONCE = 256
 
 
 class Paths:
-    """Every table of a reference set, with whole-number weights in the ratio of 1 / Π n!."""
+    """Every table of a reference set, with whole-number weights in the ratio of 1 / Π n!.
 
-    def __init__(self, fiber: Fiber, meter: Meter) -> None:
+    `layers`, which must have no dead ends, narrow the set to the tables that are their paths.
+    """
+
+    def __init__(self, fiber: Fiber, meter: Meter, layers: list[Layer] | None = None) -> None:
         self.fiber = fiber
-        self.layers = whole_network(fiber, meter)
+        self.layers = layers or whole_network(fiber, meter)
         held = network_bytes(self.layers)
         self.choices, choice_bytes = choice_weights(self.layers, meter, held)
         self.nbytes = held + choice_bytes

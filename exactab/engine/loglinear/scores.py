@@ -141,7 +141,7 @@ class _LogOfInteger(Score):
     def __init__(self, fiber: Fiber) -> None:
         super().__init__(fiber)
         self.kinds = [0] * len(self.observed)
-        self._slot_bits = sum(self.observed).bit_length() + 10
+        self.slot_bits = sum(self.observed).bit_length() + 10
         self._slots: dict[int, int] = {}
 
     def slope(self, cell: int) -> float:
@@ -166,7 +166,7 @@ class _LogOfInteger(Score):
         return super().compare(values)
 
     def sign(self, total: Any) -> int:
-        powers, half = {}, 1 << (self._slot_bits - 1)
+        powers, half = {}, 1 << (self.slot_bits - 1)
         for base in self._slots:
             if not total:
                 break
@@ -174,9 +174,9 @@ class _LogOfInteger(Score):
             powers[base] = int(digit) - half
         return log_sum_sign(powers)
 
-    def _packed_log(self, number: int) -> int:
+    def packed_log(self, number: int) -> int:
         slots = (self._slots.setdefault(base, len(self._slots)) for base in factors(number))
-        return sum(1 << (slot * self._slot_bits) for slot in slots)
+        return sum(1 << (slot * self.slot_bits) for slot in slots)
 
 
 class Probability(_LogOfInteger):
@@ -193,13 +193,13 @@ class Probability(_LogOfInteger):
         return _half_deviance(value, fitted) - _half_deviance(mode, fitted) + rest
 
     def keys(self, cell: int, values: range, scale: Any) -> Keys:
-        sums = [0, *itertools.accumulate(_log_key(value, scale) for value in values[1:])]
+        sums = [0, *itertools.accumulate(log_key(value, scale) for value in values[1:])]
         origin = sums[self.observed[cell] - values.start]
         return [each - origin for each in sums], 2 * sum(len(factors(k)) for k in values[1:])
 
     def exact(self, cell: int, value: int) -> int:
         low, high = sorted((value, self.observed[cell]))
-        total = sum(map(self._packed_log, range(low + 1, high + 1)))
+        total = sum(map(self.packed_log, range(low + 1, high + 1)))
         return total if value == high else -total
 
     def _precise(self, value: int) -> Any:
@@ -215,7 +215,7 @@ class Deviance(_LogOfInteger):
     def keys(self, cell: int, values: range, scale: Any) -> Keys:
         key: Callable[[int], int]
         if values[-1] <= _LARGEST_FACTORED:
-            key, error = lambda n: n * _log_key(n, scale), 4 * values[-1] * values[-1].bit_length()
+            key, error = lambda n: n * log_key(n, scale), 4 * values[-1] * values[-1].bit_length()
         else:
             key, error = lambda n: int(gmpy2.rint(scale * self._precise(n))), 4
         with gmpy2.context(precision=_PRECISE_BITS):
@@ -224,7 +224,7 @@ class Deviance(_LogOfInteger):
 
     def exact(self, cell: int, value: int) -> int:
         seen = self.observed[cell]
-        return value * self._packed_log(value) - seen * self._packed_log(seen)
+        return value * self.packed_log(value) - seen * self.packed_log(seen)
 
     def _precise(self, value: int) -> Any:
         return value * gmpy2.log(gmpy2.mpz(value or 1))
@@ -243,7 +243,7 @@ def _half_deviance(value: int, fitted: float) -> float:
     return (value * math.log(value / fitted) if value else 0) - departure
 
 
-def _log_key(number: int, scale: Any) -> int:
+def log_key(number: int, scale: Any) -> int:
     """scale × log(number), out by less than 1 for each factor."""
     return sum(_rounded_log(base, scale) for base in factors(number))
 

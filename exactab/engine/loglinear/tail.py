@@ -41,7 +41,7 @@ def additive_tail(
     choices, choice_bytes = choice_weights(network.layers, meter, network.nbytes)
     total = observed_weight(fiber, network.layers, choices, meter) / observed()
     held = network.nbytes + choice_bytes
-    less, tied = _Meeting(network, choices, score, int(total).bit_length(), held, meter).weights()
+    less, tied = Meeting(network, choices, score, int(total).bit_length(), held, meter).weights()
     return 1 - (less + tied) / total, tied / total
 
 
@@ -59,7 +59,7 @@ class _Side:
         self.peak_bytes = 0.0
 
 
-class _Meeting:
+class Meeting:
     """The two fronts of one network. `bits` bounds the length of the sum of all its paths."""
 
     def __init__(

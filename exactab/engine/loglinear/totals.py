@@ -25,7 +25,9 @@ def observed_probability(fiber: Fiber, meter: Meter) -> Any:
     """The observed table's probability given its margins, as an mpq."""
     if (closed := _closed_form(fiber)) is None:
         axis = fiber.strata_axis
-        return _by_network(fiber, meter) if axis is None else _by_strata(fiber.counts, axis, meter)
+        if axis is None:
+            return probability_among(Paths(fiber, meter), meter)
+        return _by_strata(fiber.counts, axis, meter)
     above, below, spread = closed
     total = int(fiber.observed.sum())
     bits = total * math.log2(spread)
@@ -77,8 +79,8 @@ def _by_strata(counts: Counts, axis: int, meter: Meter) -> Any:
     return gmpy2.mpq(own, sum(weight * second.get(whole - k, 0) for k, weight in first.items()))
 
 
-def _by_network(fiber: Fiber, meter: Meter) -> Any:
-    paths = Paths(fiber, meter)
+def probability_among(paths: Paths, meter: Meter) -> Any:
+    """The observed table's probability among the paths of a network, as an mpq."""
     layers, choices, held = paths.layers, paths.choices, paths.nbytes
     works, bits, widest = [], 0, 0.0
     for layer, weights in zip(reversed(layers), reversed(choices), strict=True):
@@ -98,4 +100,4 @@ def _by_network(fiber: Fiber, meter: Meter) -> Any:
             terms = totals[layer.target[arcs]] * weights[layer.choice[arcs]]
             sums[layer.source[starts[part]]] = np.add.reduceat(terms, starts[part] - arcs.start)
         totals = sums
-    return observed_weight(fiber, layers, choices, meter) / totals[0]
+    return observed_weight(paths.fiber, layers, choices, meter) / totals[0]

@@ -7,21 +7,25 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import gmpy2
 
 from exactab.engine.budget import Meter
+from exactab.engine.choices import Alternative, MidP, TwoSided
 from exactab.engine.univariate import estimates
 from exactab.engine.univariate.family import ExactFamily
 from exactab.engine.univariate.lattice import Lattice
 from exactab.engine.univariate.randomized import cutoffs
 from exactab.engine.univariate.rules import ALTERNATIVES, Rule
 from exactab.errors import InputError, one_of
-from exactab.numeric.convert import Number, fraction, positive_ratio, rational, simplest, to_sympy
+from exactab.numeric.convert import fraction, positive_ratio, rational, simplest, to_sympy
 from exactab.numeric.interval import Interval, probability
 from exactab.numeric.linear import common_denominator
 from exactab.numeric.precision import DEFAULT_DIGITS, checked_digits
+from exactab.numeric.types import Expression, Number, NumberLike
+
+Estimator: TypeAlias = Literal["conditional", "median-unbiased"]
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -32,6 +36,10 @@ class Distribution:
     `Fraction`s. They are sympy expressions where the odds ratio is one, or where a fractional
     value of t makes them irrational.
 
+    Args:
+        support: The values of T, distinct and rational, in any order.
+        weights: A positive whole number for each value.
+
     >>> tea = Distribution(range(5), [1, 16, 36, 16, 1])
     >>> tea.pmf(3), tea.sf(3), tea.mean(odds_ratio=2)
     (Fraction(8, 35), Fraction(1, 70), Fraction(256, 107))
@@ -41,7 +49,7 @@ class Distribution:
 
     _lattice: Lattice
 
-    def __init__(self, support: Iterable[Any], weights: Iterable[Any]) -> None:
+    def __init__(self, support: Iterable[NumberLike], weights: Iterable[NumberLike]) -> None:
         values = [rational(value, "Each value of the support") for value in support]
         masses = [rational(weight, "Each weight") for weight in weights]
         if not values or not len(values) == len(set(values)) == len(masses):
@@ -65,53 +73,104 @@ class Distribution:
         """The weight of each value."""
         return tuple(map(int, self._lattice.weights))
 
-    def pmf(self, x: Any, *, odds_ratio: Any = 1) -> Any:
-        """P(T = x)."""
+    def pmf(
+        self, x: NumberLike, *, odds_ratio: NumberLike | Expression = 1
+    ) -> Fraction | Expression:
+        """P(T = x).
+
+        Args:
+            x: Any number, in the support or not.
+            odds_ratio: A positive number or a sympy expression.
+        """
         at = self._offset(x)
         return self._expectation(lambda offset: offset == at, odds_ratio)
 
-    def cdf(self, x: Any, *, odds_ratio: Any = 1) -> Any:
-        """P(T <= x)."""
+    def cdf(
+        self, x: NumberLike, *, odds_ratio: NumberLike | Expression = 1
+    ) -> Fraction | Expression:
+        """P(T <= x).
+
+        Args:
+            x: Any number, in the support or not.
+            odds_ratio: A positive number or a sympy expression.
+        """
         at = self._offset(x)
         return self._expectation(lambda offset: offset <= at, odds_ratio)
 
-    def sf(self, x: Any, *, odds_ratio: Any = 1) -> Any:
-        """P(T > x)."""
+    def sf(
+        self, x: NumberLike, *, odds_ratio: NumberLike | Expression = 1
+    ) -> Fraction | Expression:
+        """P(T > x).
+
+        Args:
+            x: Any number, in the support or not.
+            odds_ratio: A positive number or a sympy expression.
+        """
         at = self._offset(x)
         return self._expectation(lambda offset: offset > at, odds_ratio)
 
-    def mean(self, *, odds_ratio: Any = 1) -> Any:
-        """The mean of T."""
+    def mean(self, *, odds_ratio: NumberLike | Expression = 1) -> Fraction | Expression:
+        """The mean of T.
+
+        Args:
+            odds_ratio: A positive number or a sympy expression.
+        """
         lattice = self._lattice
         return lattice.origin + lattice.step * self._expectation(lambda k: k, odds_ratio)
 
-    def var(self, *, odds_ratio: Any = 1) -> Any:
-        """The variance of T."""
+    def var(self, *, odds_ratio: NumberLike | Expression = 1) -> Fraction | Expression:
+        """The variance of T.
+
+        Args:
+            odds_ratio: A positive number or a sympy expression.
+        """
         first = self._expectation(lambda k: k, odds_ratio)
         second = self._expectation(lambda k: k * k, odds_ratio)
         return self._lattice.step**2 * (second - first**2)
 
     def pvalue(
         self,
-        observed: Any,
+        observed: NumberLike,
         *,
-        alternative: str = "two-sided",
-        two_sided: str = "probability",
-        midp: bool | str = False,
-        odds_ratio: Any = 1,
+        alternative: Alternative = "two-sided",
+        two_sided: TwoSided = "probability",
+        midp: MidP = False,
+        odds_ratio: NumberLike = 1,
         digits: int = DEFAULT_DIGITS,
     ) -> Number:
-        """The p-value of an observed T, testing `odds_ratio`."""
+        """The p-value of an observed T, testing `odds_ratio`.
+
+        Args:
+            observed: A value in the support.
+            alternative: "greater" counts the values from `observed` up, and "less" those down.
+            two_sided: What makes a value as extreme as `observed`: being no likelier
+                ("probability"), having no larger a tail ("blaker"), or being as far from the mean
+                ("score"). "central" doubles the smaller tail.
+            midp: True counts half of every tied value, and "observed" half of `observed` alone.
+            odds_ratio: The odds ratio under the null hypothesis.
+            digits: The correct digits of a p-value that is irrational.
+        """
         rule, null = Rule(alternative, two_sided, midp), positive_ratio(odds_ratio)
         index = self._index(observed)
         return self._lattice.tail(index, rule, null, checked_digits(digits), Meter()).pvalue
 
     def estimate(
-        self, observed: Any, estimator: str = "conditional", *, digits: int = DEFAULT_DIGITS
+        self,
+        observed: NumberLike,
+        estimator: Estimator = "conditional",
+        *,
+        digits: int = DEFAULT_DIGITS,
     ) -> Number | None:
-        """The "conditional" maximum likelihood or "median-unbiased" estimate of the odds ratio."""
-        one_of("estimator", estimator, ("conditional", "median-unbiased"))
-        family = ExactFamily(self._lattice, self._index(observed), checked_digits(digits))
+        """An estimate of the odds ratio; None if T has only one value.
+
+        Args:
+            observed: A value in the support.
+            estimator: "conditional" maximum likelihood, which is 0 or infinite at an end of the
+                support, or "median-unbiased", which is finite there.
+            digits: The correct significant digits wanted.
+        """
+        one_of("estimator", estimator, get_args(Estimator))
+        family = ExactFamily(self._lattice, self._index(observed), checked_digits(digits), Meter())
         if len(self._lattice.offsets) == 1:
             return None
         solve = (
@@ -121,24 +180,43 @@ class Distribution:
 
     def confidence_interval(
         self,
-        observed: Any,
-        confidence_level: Any = 0.95,
+        observed: NumberLike,
+        confidence_level: NumberLike = 0.95,
         *,
-        alternative: str = "two-sided",
-        two_sided: str = "probability",
-        midp: bool | str = False,
+        alternative: Alternative = "two-sided",
+        two_sided: TwoSided = "probability",
+        midp: MidP = False,
         digits: int = DEFAULT_DIGITS,
     ) -> Interval:
-        """The least and greatest odds ratio that `pvalue` does not reject."""
-        family = ExactFamily(self._lattice, self._index(observed), checked_digits(digits))
+        """The least and greatest odds ratio that `pvalue` does not reject.
+
+        Args:
+            observed: A value in the support.
+            confidence_level: The least coverage, between 0 and 1.
+            alternative: "greater" gives a lower limit alone, and "less" an upper one.
+            two_sided: The rule of the test that is inverted, as for `pvalue`.
+            midp: Whether that test is mid-p, as for `pvalue`.
+            digits: The correct significant digits wanted.
+        """
+        family = ExactFamily(self._lattice, self._index(observed), checked_digits(digits), Meter())
         alpha = 1 - probability(confidence_level, "confidence_level")
         limits = estimates.log_limits(family, Rule(alternative, two_sided, midp), alpha)
         return limits.converted(lambda log: estimates.exponential(log, digits))
 
     def randomized_test(
-        self, alpha: Any = 0.05, *, alternative: str = "two-sided", odds_ratio: Any = 1
+        self,
+        alpha: NumberLike = 0.05,
+        *,
+        alternative: Alternative = "two-sided",
+        odds_ratio: NumberLike = 1,
     ) -> RandomizedTest:
-        """The uniformly most powerful unbiased test of `odds_ratio`, of size exactly alpha."""
+        """The uniformly most powerful unbiased test of `odds_ratio`, of size exactly alpha.
+
+        Args:
+            alpha: The size, between 0 and 1.
+            alternative: "greater" rejects large values, "less" small ones, "two-sided" both.
+            odds_ratio: The odds ratio under the null hypothesis.
+        """
         one_of("alternative", alternative, ALTERNATIVES)
         level, null = probability(alpha, "alpha"), positive_ratio(odds_ratio)
         masses = self._lattice.tilted(null, Meter())
@@ -156,19 +234,21 @@ class Distribution:
         support = self.support
         return f"<Distribution on {len(support):,} values, {support[0]} to {support[-1]}>"
 
-    def _offset(self, x: Any) -> Any:
+    def _offset(self, x: NumberLike) -> Fraction | float:
         if isinstance(x, float) and abs(x) == float("inf"):
             return x
         return simplest((rational(x, "x") - self._lattice.origin) / self._lattice.step)
 
-    def _index(self, observed: Any) -> int:
+    def _index(self, observed: NumberLike) -> int:
         offsets, at = self._lattice.offsets, self._offset(observed)
         index = bisect.bisect_left(offsets, at)
         if index == len(offsets) or offsets[index] != at:
             raise InputError(f"The value {observed} cannot occur in {self!r}.")
         return index
 
-    def _expectation(self, function: Callable[[int], int], odds_ratio: Any) -> Any:
+    def _expectation(
+        self, function: Callable[[int], int], odds_ratio: NumberLike | Expression
+    ) -> Fraction | Expression:
         lattice = self._lattice
         values = [int(function(offset)) for offset in lattice.offsets]
         if not is_symbolic(odds_ratio):
@@ -200,8 +280,12 @@ class RandomizedTest:
     high_probability: Fraction
     observed: int | Fraction | None = None
 
-    def rejection_probability(self, x: Any = None) -> Fraction:
-        """The chance of rejecting when T is x; by default, the value observed."""
+    def rejection_probability(self, x: NumberLike | None = None) -> Fraction:
+        """The chance of rejecting when T is x.
+
+        Args:
+            x: A value of T; by default, the one observed.
+        """
         value = rational(self.observed if x is None else x, "x")
         if not self.low <= value <= self.high:
             return Fraction(1)
@@ -209,8 +293,15 @@ class RandomizedTest:
             value == self.high
         ) * self.high_probability
 
-    def power(self, odds_ratio: Any, *, randomized: bool = True) -> Any:
-        """The exact conditional power; if not `randomized`, never rejecting at the cut-offs."""
+    def power(
+        self, odds_ratio: NumberLike | Expression, *, randomized: bool = True
+    ) -> Fraction | Expression:
+        """The exact conditional power.
+
+        Args:
+            odds_ratio: The true odds ratio: a positive number or a sympy expression.
+            randomized: If False, the test never rejects at its cut-offs.
+        """
         if not randomized:
             return replace(self, low_probability=Fraction(0), high_probability=Fraction(0)).power(
                 odds_ratio
@@ -241,6 +332,6 @@ def distribution_on(lattice: Lattice) -> Distribution:
     return distribution
 
 
-def is_symbolic(odds_ratio: Any) -> bool:
+def is_symbolic(odds_ratio: Expression) -> bool:
     """Whether an odds ratio is a sympy expression other than a plain number."""
     return hasattr(odds_ratio, "free_symbols") and not odds_ratio.is_Number

@@ -1,6 +1,7 @@
 """Testing one statistic: in exact arithmetic where that is quick enough, otherwise in floats."""
 
 import bisect
+import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ from functools import cached_property
 import gmpy2
 import numpy as np
 
-from exactab.engine.budget import SECOND, Meter
+from exactab.engine.budget import SECOND, Budget, Meter
 from exactab.engine.distribution import Distribution, distribution_on
 from exactab.engine.floats import sources, windows
 from exactab.engine.floats.pvalue import FloatTest
@@ -57,6 +58,8 @@ class ExactSolution:
     index: int
     pvalue: Number
     halves: Halves
+    budget: Budget
+    """What each later search for an estimate or for limits may use."""
     error_bound: float | None = None
     """Set where floats were asked for and the p-value has been rounded to one."""
 
@@ -85,15 +88,21 @@ class ExactSolution:
 
     def log_estimate(self, unbiased: bool) -> Number:
         """The conditional maximum likelihood or the median unbiased log odds ratio."""
-        return (median_unbiased if unbiased else conditional_mle)(self._family)
+        return (median_unbiased if unbiased else conditional_mle)(self.family())
 
     def log_limits(self, rule: Rule, alpha: Fraction) -> Interval:
         """The log odds ratios that a rule does not reject."""
-        return log_limits(self._family, rule, alpha)
+        return log_limits(self.family(), rule, alpha)
+
+    def family(self) -> Family:
+        """The weights about the observed outcome, under a fresh meter."""
+        family = copy.copy(self._family)
+        family.meter = Meter(self.budget)
+        return family
 
     @cached_property
     def _family(self) -> Family:
-        return ExactFamily(self.lattice, self.index, self.hypothesis.digits)
+        return ExactFamily(self.lattice, self.index, self.hypothesis.digits, Meter(self.budget))
 
 
 @dataclass(frozen=True)
@@ -105,6 +114,7 @@ class FloatSolution:
     rounded: sources.Rounded
     pvalue: Number
     halves: Halves
+    budget: Budget
     error_bound: float
     distribution = None
 
@@ -124,18 +134,24 @@ class FloatSolution:
 
     def log_estimate(self, unbiased: bool) -> Number:
         solve = median_unbiased if unbiased else conditional_mle
-        return self._deep_enough(lambda f: Interval(root := solve(f), root), Fraction(1, 2)).low
+        roots = self._deep_enough(lambda f: Interval(root := solve(f), root), Fraction(1, 2))
+        return to_number(roots.low)
 
     def log_limits(self, rule: Rule, alpha: Fraction) -> Interval:
         return self._deep_enough(lambda family: log_limits(family, rule, alpha), alpha)
 
+    def family(self) -> Family:
+        source, unit = self.source, self.hypothesis.unit
+        observed = (self.hypothesis.score - source.origin) // source.step
+        return source.family(observed, unit, windows.DEPTH, Meter(self.budget))
+
     def _deep_enough(self, solve: Callable[[Family], Interval], alpha: Fraction) -> Interval:
         """Deepen the window until, at each root, what lies past its edges is negligible."""
-        source, depth = self.source, windows.DEPTH
+        source, depth, meter = self.source, windows.DEPTH, Meter(self.budget)
         observed = (self.hypothesis.score - source.origin) // source.step
         floor = math.log(min(alpha, 1 - alpha)) - windows.NEGLIGIBLE_BITS * math.log(2)
         while True:
-            family = source.family(observed, self.hypothesis.unit, depth)
+            family = source.family(observed, self.hypothesis.unit, depth, meter)
             ends = observed + family.distances[[0, -1]]
             cut = [i for i, end in ((0, 0), (-1, source.last)) if abs(ends[i] - end) > 0.5]
             if source.complete or all(family.distances[cut]):
@@ -205,7 +221,7 @@ def _exactly(prepared: Prepared, hypothesis: Hypothesis) -> ExactSolution:
     lattice = Lattice.of(scores, list(weights.values()), hypothesis.unit)
     index, rule = scores.index(hypothesis.score), hypothesis.rule
     tail = lattice.tail(index, rule, hypothesis.odds_ratio, hypothesis.digits, prepared.meter)
-    return ExactSolution(hypothesis, lattice, index, *tail)
+    return ExactSolution(hypothesis, lattice, index, *tail, prepared.meter.budget)
 
 
 def _in_floats(
@@ -217,4 +233,6 @@ def _in_floats(
         )
     observed = (hypothesis.score - source.origin) // source.step
     tail = FloatTest(source, observed, hypothesis.rule, rate, symmetric).tail(meter)
-    return FloatSolution(hypothesis, source, tail.rounded, tail.pvalue, tail.halves, tail.error)
+    return FloatSolution(
+        hypothesis, source, tail.rounded, tail.pvalue, tail.halves, meter.budget, tail.error
+    )

@@ -8,7 +8,12 @@ import numpy as np
 import pytest
 
 import exactab as xt
+from exactab.engine.budget import Meter
 from exactab.engine.floats import wide, windows
+from exactab.engine.linear.problem import split
+from exactab.engine.solution import Hypothesis, solve
+from exactab.engine.univariate.rules import Rule
+from exactab.inference.nulls.question import Question
 from exactab.numeric.convert import exact_value
 from tests import brute
 
@@ -173,3 +178,19 @@ def test_convolution_by_matrix_products_equals_numpys():
     rng = np.random.default_rng(0)
     first, second = (rng.integers(0, 1000, n).astype(float) for n in (4100, 5121))
     assert np.array_equal(wide.convolve(first, second), np.convolve(first, second))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_poisson_rows(seed):
+    rng = random.Random(seed)
+    size, most = rng.choice([(2, 900), (4, 30), (5, 6)])
+    counts = [rng.randint(0, most) for _ in range(size)]
+    exposures = [Fraction(rng.choice([1, 3, 52407]), rng.choice([1, 10**6])) for _ in counts]
+    strata = {"a": range(2), "b": range(2, 4)} if size == 4 else {"a": range(size)}
+    scores = [0, 1, 0, 1, 3][:size]
+    question = Question.of_counts(counts, exposures, strata, {}, {"t": scores})
+    rule = Rule(**rng.choice(brute.RULES))
+    hypothesis = Hypothesis(question.observed(scores), Fraction(1), rule, Fraction(1), 30)
+    parts = split(question.problem(scores))
+    exact, rounded = (solve(parts, hypothesis, each, Meter()) for each in ("exact", "float"))
+    assert abs(exact.pvalue / exact_value(rounded.pvalue) - 1) <= rounded.error_bound <= 1e-9

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gmpy2
 import numpy as np
@@ -13,8 +13,9 @@ from exactab.engine.floats.sources import Rounded, Whole, Windowed
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING, summing_error
 from exactab.engine.floats.windows import NEGLIGIBLE_BITS, log_weight
 from exactab.engine.univariate.rules import Array, Halves, Rule, inequality_scale, tail_inequality
-from exactab.numeric.convert import Mpf, to_number
+from exactab.numeric.convert import to_number
 from exactab.numeric.precision import binary_precision, context
+from exactab.numeric.types import Mpf, Mpfr
 
 _SECOND_ORDER = 1.01
 """Errors below 1e-3 in all compound to less than this times their sum."""
@@ -37,7 +38,7 @@ class FloatTest:
     source: Whole | Windowed
     observed: int
     rule: Rule
-    rate: Any
+    rate: Mpfr
     symmetric: bool
     """Whether the weights are known to read the same backwards."""
 
@@ -89,7 +90,7 @@ class FloatTest:
             close = np.abs(past) <= doubt
             tied = close & (doubt == 0)
         else:
-            masses = weights.over(inequality_scale(rule.ordering, weights.exponents, index))
+            masses = weights.over(int(inequality_scale(rule.ordering, weights.exponents, index)))
             ours, theirs = tail_inequality(
                 rule.ordering, rounded.offsets - self.observed, masses, index
             )
@@ -165,7 +166,7 @@ class FloatTest:
         """
         offsets, logs = rounded.offsets, rounded.weights.logs(rounded.weights.exponents[index])
         mode, slack = int(offsets[logs.argmax()]), NEGLIGIBLE_BITS * math.log(2) + 1
-        ranked = self.rule.ordering in ("probability", "blaker", "score")
+        ranked = self.rule.ranked
         for left, right in gaps:
             first = 0 if left is None else int(offsets[left]) + 1
             last = self.source.last if right is None else int(offsets[right]) - 1

@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
 
 import gmpy2
 import numpy as np
 
-from exactab.engine.budget import Budget, Meter
+from exactab.engine.budget import Meter
 from exactab.engine.floats import windows
 from exactab.engine.floats.tilted import rounded_weights, sweep_count
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING, Wide, stretch_count, wide_convolve
@@ -20,6 +19,7 @@ from exactab.engine.linear.weights import Prepared
 from exactab.engine.univariate.family import Family
 from exactab.engine.univariate.rules import Array
 from exactab.numeric.precision import binary_precision
+from exactab.numeric.types import Mpfr
 
 _LARGEST_TILT = 690
 _WORK_PER_LONG_REAL = 3000
@@ -48,17 +48,17 @@ class Whole:
         """The greatest offset."""
         return int(self.rounded.offsets[-1])
 
-    def covering(self, rate: Any, points: Sequence[int], meter: Meter) -> Rounded:
+    def covering(self, rate: Mpfr, points: Sequence[int], meter: Meter) -> Rounded:
         """The weights times exp(rate * offset)."""
         offsets, error = self.rounded.offsets, self.rounded.error + 4 * ROUNDING
         return Rounded(offsets, self.rounded.weights.tilted(offsets, rate), error)
 
-    def family(self, observed: int, unit: Fraction, depth: int) -> Family:
+    def family(self, observed: int, unit: Fraction, depth: int, meter: Meter) -> Family:
         """The family for estimates about an offset."""
         offsets, weights = self.rounded.offsets, self.rounded.weights
         index = int(np.searchsorted(offsets, observed))
         logs = weights.logs(weights.exponents[index])
-        return Family((offsets - observed).astype(float), logs, index, unit * self.step)
+        return Family((offsets - observed).astype(float), logs, index, unit * self.step, meter)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,6 @@ class Windowed:
     origin: int
     step: int
     lines: tuple[Line, ...]
-    budget: Budget
     complete = False
     _seen: list[windows.Window] = field(default_factory=list, compare=False)
 
@@ -77,7 +76,7 @@ class Windowed:
         """The greatest offset."""
         return sum(line.steps for line in self.lines)
 
-    def covering(self, rate: Any, points: Sequence[int], meter: Meter) -> Rounded:
+    def covering(self, rate: Mpfr, points: Sequence[int], meter: Meter) -> Rounded:
         """The weights times exp(rate * offset), about their mode and about each of `points`."""
         if not self._seen:
             if abs(rate) > _LARGEST_TILT:
@@ -100,7 +99,7 @@ class Windowed:
         error = max(each.error for each in self._seen) + 4 * ROUNDING
         return Rounded(np.concatenate(offsets), Wide.joined(weights), error)
 
-    def family(self, observed: int, unit: Fraction, depth: int) -> Family:
+    def family(self, observed: int, unit: Fraction, depth: int, meter: Meter) -> Family:
         """The family for estimates about an offset, from a window `depth` bits deep."""
 
         def central(window: windows.Window) -> bool:
@@ -109,12 +108,12 @@ class Windowed:
 
         window = next(filter(central, self._seen), None) if depth == windows.DEPTH else None
         if window is None:
-            meter = Meter(self.budget)
             tilt = windows.tilt_toward(self.lines, observed, meter)
             window = windows.window(self.lines, tilt, depth, meter)
         index, step = observed - window.start, unit * self.step
         distances = np.arange(len(window.values), dtype=float) - index
-        return Family(distances, np.log(window.values), index, step, math.log(window.tilt) / step)
+        base = math.log(window.tilt) / step
+        return Family(distances, np.log(window.values), index, step, meter, base)
 
 
 def windowed(prepared: Prepared) -> Windowed | None:
@@ -125,7 +124,7 @@ def windowed(prepared: Prepared) -> Windowed | None:
     if prepared.networks or len(slopes) != 1 or not windows.in_range(moving):
         return None
     origin = parts.origin
-    return Windowed(origin, slopes.pop(), moving, prepared.meter.budget)
+    return Windowed(origin, slopes.pop(), moving)
 
 
 def planned(prepared: Prepared) -> tuple[list[Schedule], float]:

@@ -5,6 +5,7 @@ a known, tiny amount. If the weights span more than doubles can hold, the sweep 
 the probabilities tilted toward each stretch of scores in turn.
 """
 
+import math
 from collections.abc import Callable, Sequence
 
 import gmpy2
@@ -14,10 +15,11 @@ from exactab.engine.budget import Meter
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING, Wide
 from exactab.engine.linear.network import Network
 from exactab.engine.linear.problem import TARGET, Factor
-from exactab.engine.linear.schedule import JOIN_CHUNK, Schedule, SweepLayer, factor_bits
+from exactab.engine.linear.schedule import JOIN_CHUNK, Schedule, SweepLayer
 from exactab.engine.linear.sweep import JOIN_BATCH, Sweeper, Terms, Weights, folded, joined
 from exactab.engine.univariate.rules import Array
 from exactab.numeric.precision import binary_precision
+from exactab.numeric.types import Mpfr
 
 _USABLE_BITS = 900
 """Underflow loses under 2^-1022 in each of under 2^60 operations: nothing beside 2^-900."""
@@ -25,8 +27,17 @@ _USABLE_BITS = 900
 
 def sweep_count(network: Network) -> float:
     """About how many sweeps `rounded_weights` needs."""
-    bits = sum(map(factor_bits, network.block.factors))
+    bits = sum(map(_range_bits, network.block.factors))
     return 1 if bits <= _USABLE_BITS else 2 + bits / _USABLE_BITS
+
+
+def _range_bits(factor: Factor) -> float:
+    """An upper bound on log2 of the sum of a factor's terms over the least of them."""
+    if factor.exposure is None:
+        return factor.bits
+    mode = min(max(int(factor.exposure), factor.low), factor.high)
+    logs = [y * factor.log_size - math.lgamma(y + 1) for y in (factor.low, mode, factor.high)]
+    return (max(logs) - min(logs)) / math.log(2) + math.log2(factor.span + 1)
 
 
 def rounded_weights(schedule: Schedule, meter: Meter) -> tuple[Array, Wide, float] | None:
@@ -54,7 +65,7 @@ def rounded_weights(schedule: Schedule, meter: Meter) -> tuple[Array, Wide, floa
     return scores[paths > 0], weights[paths > 0], error + 5 * ROUNDING
 
 
-def _tilted_sweep(schedule: Schedule, aim: int, meter: Meter) -> tuple[Array, object, object]:
+def _tilted_sweep(schedule: Schedule, aim: int, meter: Meter) -> tuple[Array, Mpfr, Mpfr]:
     """Tilted weights, and the rate and start of the exponential that takes the tilt off again."""
     block = schedule.network.block
     # Any slopes give right weights; good ones bring the wanted scores within a double's range.
@@ -71,12 +82,13 @@ def _tilted_sweep(schedule: Schedule, aim: int, meter: Meter) -> tuple[Array, ob
     return _sweep(schedule, tables, lambda _: None, meter)[1], -gmpy2.mpfr(rate), start
 
 
-def _probabilities(factor: Factor, logit: object) -> tuple[Array, object]:
-    """C(m, low + y) exp(logit y) / C(m, low), scaled to sum to 1, and the log of the scale."""
+def _probabilities(factor: Factor, logit: Mpfr) -> tuple[Array, Mpfr]:
+    """Each term over the first, times exp(logit y), scaled to sum to 1; and the log scale."""
     with binary_precision(LOG_DIGITS):
         odds, terms = gmpy2.exp(logit), [gmpy2.mpfr(1)]
         for y in range(factor.low, factor.high):
-            terms.append(terms[-1] * odds * (factor.trials - y) / (y + 1))
+            top, bottom = factor.ratio(y)
+            terms.append(terms[-1] * odds * top / bottom)
         total = sum(terms)
         return np.array([float(term / total) for term in terms]), gmpy2.log(total)
 

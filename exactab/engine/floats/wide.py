@@ -6,7 +6,6 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import gmpy2
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from exactab.engine.univariate.rules import Array
 from exactab.numeric.precision import binary_precision
+from exactab.numeric.types import Mpfr, Mpz
 
 ROUNDING = 2.0**-53
 """The relative error of one operation."""
@@ -34,13 +34,13 @@ class Wide:
     exponents: Array
 
     @classmethod
-    def of(cls, values: Array, exponents: Any = 0) -> Wide:
+    def of(cls, values: Array, exponents: Array | int = 0) -> Wide:
         """Doubles times powers of two, exactly."""
         mantissas, own = np.frexp(values)
         return cls(mantissas, own.astype(np.int64) + exponents)
 
     @classmethod
-    def exp(cls, logs: Sequence[Any]) -> Wide:
+    def exp(cls, logs: Sequence[Mpfr | int]) -> Wide:
         """The exponentials of long gmpy2 reals, with one rounding each."""
         with binary_precision(LOG_DIGITS):
             ln2 = gmpy2.const_log2()
@@ -50,7 +50,7 @@ class Wide:
         return cls.of(np.array(values), np.array(exponents, dtype=np.int64))
 
     @classmethod
-    def rounded(cls, numbers: Sequence[Any]) -> Wide:
+    def rounded(cls, numbers: Sequence[Mpz | Mpfr]) -> Wide:
         """Big integers or gmpy2 reals, with one rounding each."""
         with gmpy2.context():
             exponents, values = zip(*(gmpy2.frexp(gmpy2.mpfr(x, 53)) for x in numbers), strict=True)
@@ -62,13 +62,13 @@ class Wide:
         mantissas, exponents = zip(*((p.mantissas, p.exponents) for p in parts), strict=True)
         return cls(np.concatenate(mantissas), np.concatenate(exponents))
 
-    def __getitem__(self, where: Any) -> Wide:
+    def __getitem__(self, where: Array | slice) -> Wide:
         return Wide(self.mantissas[where], self.exponents[where])
 
     def __mul__(self, other: Wide) -> Wide:
         return Wide.of(self.mantissas * other.mantissas, self.exponents + other.exponents)
 
-    def tilted(self, distances: Array, rate: Any, start: Any = 0) -> Wide:
+    def tilted(self, distances: Array, rate: Mpfr, start: Mpfr | int = 0) -> Wide:
         """Each number times exp(start + rate * distance), with four roundings."""
         if not rate:
             return self * Wide.exp([start]) if start else self
@@ -80,16 +80,16 @@ class Wide:
             fine = Wide.exp([rate * offset for offset in range(size)])
         return self * (coarse[np.cumsum(changes) - 1] * fine[within])
 
-    def over(self, exponent: Any) -> Array:
+    def over(self, exponent: int) -> Array:
         """Plain doubles, divided by 2^exponent. Those past 2^±900 stop there."""
         shifts = np.clip(self.exponents - exponent, -_SATURATION, _SATURATION)
         return np.asarray(np.ldexp(self.mantissas, shifts.astype(np.int32)))
 
-    def logs(self, exponent: Any = 0) -> Array:
+    def logs(self, exponent: int = 0) -> Array:
         """Natural logarithms, after dividing by 2^exponent."""
         return np.asarray(np.log(self.mantissas) + (self.exponents - exponent) * math.log(2))
 
-    def total(self, factors: Any = 1.0) -> tuple[float, int]:
+    def total(self, factors: Array | float = 1.0) -> tuple[float, int]:
         """Σ factor * number, as a double and a power of two, within `summing_error`."""
         top = int(self.exponents.max())
         terms = self.over(top) * factors
@@ -105,7 +105,8 @@ def convolve(first: Array, second: Array) -> Array:
     """The direct convolution: each result is a plain sum of products, as the error bound needs."""
     if min(len(first), len(second)) < 16 * _TILE:
         return np.convolve(first, second)
-    # As matrix products BLAS does the same sums about ten times as fast.
+    # As matrix products BLAS does the same sums about ten times as fast. Row i of `rows` times
+    # a band of shifted copies of `second` is all that tile i of `first` adds to tile i + `tile`.
     count = len(first) + len(second) - 1
     rows = np.pad(first, (0, -len(first) % _TILE)).reshape(-1, _TILE)
     padded = np.pad(second, (_TILE - 1, 2 * _TILE))
@@ -124,6 +125,8 @@ def wide_convolve(first: tuple[Array, Wide], second: tuple[Array, Wide]) -> tupl
     2 * (the shorter length) + 2 roundings.
     """
     size = int(first[0][-1] + second[0][-1]) + 1
+    # The result so far is sums * 2^scales. A piece is added at the greater of the two scales, so
+    # what a shift drops is over a thousand bits below what stays.
     sums, scales = np.zeros(size), np.full(size, np.iinfo(np.int64).min // 2)
     for (i, ours, e), (j, theirs, f) in itertools.product(_stretches(*first), _stretches(*second)):
         piece = convolve(ours, theirs)

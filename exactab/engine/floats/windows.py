@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gmpy2
 import numpy as np
@@ -20,6 +20,7 @@ from exactab.engine.linear.line import Line
 from exactab.engine.univariate.rules import Array
 from exactab.numeric.precision import binary_precision
 from exactab.numeric.roots import increasing_root
+from exactab.numeric.types import Mpfr
 
 DEPTH = 170
 """A window drops what lies this many bits below its peak."""
@@ -54,27 +55,36 @@ class Window:
     peaks: tuple[tuple[Line, int], ...]
 
     @cached_property
-    def log_scale(self) -> Any:
+    def log_scale(self) -> Mpfr:
         """The log of the common scale, needed only to compare windows."""
         with binary_precision(LOG_DIGITS):
             logs = (n * log_weight(*peak, self.tilt) for peak, n in Counter(self.peaks).items())
-            return sum(logs) + self.exponent * gmpy2.const_log2()
+            scale: Mpfr = sum(logs) + self.exponent * gmpy2.const_log2()
+        return scale
 
 
-def log_weight(line: Line, k: int, tilt: float = 1.0) -> Any:
-    """log(tilt^k / Π cell!), at the current gmpy2 precision."""
-    return k * gmpy2.log(tilt) - sum(gmpy2.lngamma(cell + 1) for cell in line.cells(k))
+def log_weight(line: Line, k: int, tilt: float = 1.0) -> Mpfr:
+    """log((tilt odds)^k / Π cell!), at the current gmpy2 precision."""
+    rate: Mpfr = gmpy2.log(gmpy2.mpq(tilt) * gmpy2.mpq(line.odds))
+    return k * rate - sum(gmpy2.lngamma(cell + 1) for cell in line.cells(k))
 
 
 def in_range(lines: Sequence[Line]) -> bool:
     """Whether every ratio of neighbouring weights, and so every useful tilt, fits a double."""
-    sizes = ((max(*line.rising, *line.falling) + line.steps, len(line.rising)) for line in lines)
-    return all(cell.bit_length() * count <= 960 for cell, count in sizes)
+
+    def bits(line: Line) -> int:
+        cell = max(*line.rising, *line.falling) + line.steps
+        top, bottom = (part.bit_length() for part in line.odds.as_integer_ratio())
+        return cell.bit_length() * len(line.rising) + abs(top - bottom)
+
+    return all(bits(line) <= 960 for line in lines)
 
 
 def window(lines: Sequence[Line], tilt: float, depth: int, meter: Meter) -> Window:
     """The window at a tilt."""
     factors, peaks = _factors(lines, tilt, depth, meter)
+    # Each factor is a lower bound on its true weights, short of them by at most `lost` of their
+    # mass. That share adds up under convolution, so a weight far above it has lost next to nothing.
     while len(factors) > 1:
         pairs = zip(factors[::2], factors[1::2], strict=False)
         odd = factors[-1:] if len(factors) % 2 else []
@@ -143,18 +153,21 @@ def _rows(
     meter.spend(size * _WORK_PER_TERM, size * 150)
     cells = np.array([line.cells(start) for line, start in starts], dtype=float).T[:, :, None]
     k, pairs = np.arange(length - 1), len(cells) // 2
-    ratios = np.full((len(starts), length - 1), tilt)
+    odds = [float(line.odds) for line, _ in starts]
+    ratios = np.array(odds)[:, None]
     with np.errstate(over="ignore", invalid="ignore"):
-        ratios *= math.prod(
-            np.maximum(down - k, 0) / (up + 1 + k)
-            for up, down in zip(cells[:pairs], cells[pairs:], strict=True)
-        )
+        for up, down in zip(cells[:pairs], cells[pairs:], strict=True):
+            ratios = ratios * (np.maximum(down - k, 0) / (up + 1 + k))
+        ratios *= tilt
+    # The ratios fall along a row. Weights are built outward from the mode, where they pass 1, so
+    # every partial product is at most 1 and none overflows.
     rising = ratios > 1
     rows = np.ones((len(starts), length))
     rows[:, 1:] = np.cumprod(np.minimum(ratios, 1), axis=1)
     rows[:, :-1] *= np.cumprod(1 / np.maximum(ratios, 1)[:, ::-1], axis=1)[:, ::-1]
     # A pair costs a quotient and a product, and five more roundings if its cells pass 2^53.
     per_step = pairs * (2 if cells.max() < 2**52 else 7) + 2
+    per_step += 2 * any(line.odds != 1 for line, _ in starts)
     return rows, rising.sum(axis=1), (per_step * length + 1) * ROUNDING
 
 

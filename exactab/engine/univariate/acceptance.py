@@ -83,9 +83,10 @@ class _Search:
         Close calls go to the precise roots.
         """
         family, observed, ordering = self.family, self.family.observed, self.rule.ordering
+        family.charge(3)
         logs = family.logs + float(beta) * family.places
         if ordering == "probability":
-            ours, theirs, doubt = logs, 0, _DOUBT * (1 + np.abs(family.logs))
+            ours, theirs, doubt = logs, np.zeros(1), _DOUBT * (1 + np.abs(family.logs))
         else:
             masses = np.exp(np.minimum(logs - inequality_scale(ordering, logs, observed), 600))
             ours, theirs = tail_inequality(ordering, family.places, masses, observed)
@@ -125,6 +126,8 @@ class _Search:
 
     def between(self, a: Real, b: Real, at_a: Array, at_b: Array, way: int) -> Iterator[Piece]:
         """What is accepted from a to b, upward or downward, given the tails just inside them."""
+        # Each outcome changes sides at most once, so every tail met between a and b holds the
+        # outcomes of `least` and lies within those of `most`.
         most, least = (self.equation(each) for each in (at_a | at_b, at_a & at_b))
         changing = np.flatnonzero(at_a != at_b)
         if b - a <= self.nudge(a):

@@ -9,15 +9,12 @@ import numpy as np
 from exactab.engine.univariate.acceptance import accepted, level_equation
 from exactab.engine.univariate.family import Family, Real
 from exactab.engine.univariate.rules import Rule
-from exactab.errors import InputError
-from exactab.numeric.convert import Number, decimal_text, to_mpf, to_number
+from exactab.errors import InputError, argument
+from exactab.numeric.convert import decimal_text, to_mpf, to_number
 from exactab.numeric.interval import Interval
 from exactab.numeric.precision import context
+from exactab.numeric.types import Number
 
-_EMPTY = (
-    "The confidence set is empty: at this level the test rejects every odds ratio. "
-    'The rule two_sided="central", without mid-p, always gives an interval.'
-)
 _HOLES_NAMED = 3
 _FINEST_LEVEL = 10**150
 
@@ -57,7 +54,7 @@ def log_limits(family: Family, rule: Rule, alpha: Fraction) -> Interval:
             if first_holes := list(itertools.islice(holes, _HOLES_NAMED + 1)):
                 notes.append(_holes_note(family, first_holes))
         if low == math.inf or high == -math.inf:
-            return Interval(to_number(math.nan), to_number(math.nan), [_EMPTY])
+            return Interval(to_number(math.nan), to_number(math.nan), [_empty_note()])
         return Interval(family.log_odds_ratio(low), family.log_odds_ratio(high), notes)
 
 
@@ -77,6 +74,13 @@ def _limit(family: Family, rule: Rule, tail: Fraction, side: str) -> Real:
     if not np.any(equation > 0):
         return -outward
     return family.root(equation if side == "greater" else -equation)
+
+
+def _empty_note() -> str:
+    return (
+        "The confidence set is empty: at this level the test rejects every odds ratio. "
+        f"The rule {argument('two_sided', 'central')}, without mid-p, always gives an interval."
+    )
 
 
 def _holes_note(family: Family, holes: list[tuple[Real, Real]]) -> str:

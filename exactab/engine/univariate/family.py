@@ -5,42 +5,57 @@ nearly straight, nothing cancels, and nothing overflows however far out the root
 """
 
 import math
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import gmpy2
 import numpy as np
 
+from exactab.engine.budget import Meter
 from exactab.engine.univariate.lattice import Lattice
 from exactab.engine.univariate.rules import Array
 from exactab.errors import ExactabError, InputError
-from exactab.numeric.convert import Number, to_number
+from exactab.numeric.convert import to_number
 from exactab.numeric.precision import binary_precision
 from exactab.numeric.roots import increasing_root
+from exactab.numeric.types import Number
 
 Real: TypeAlias = Any
-"""A float, or a gmpy2 real at the family's precision."""
+"""A float, or a gmpy2 real at the family's precision. No type says how the two mix."""
 Point: TypeAlias = tuple[Real, Real]
 """A function's value and slope."""
+Item = TypeVar("Item")
 
 _SPARE_DIGITS = 14
 _SAFE = 1e-100
 """Beside a sum above this, nothing that underflowed matters, whatever its coefficient."""
 _KEPT = 3
 _WIDEST = 10**100
+_WORK_PER_PASS = 10_000
+_WORK_PER_DOUBLE = 8
+_WORK_PER_DIGIT = 50
 
 
 class Family:
     """The family in doubles, about the outcome at index `observed`.
 
     β multiplies `distances / gap`, which are about 1 apart; the log odds ratio is
-    `base + β / (gap * step)`. `logs` are the log weights at β = 0.
+    `base + β / (gap * step)`. `logs` are the log weights at β = 0. Every pass over the
+    outcomes is charged to `meter`.
     """
 
     def __init__(
-        self, distances: Array, logs: Array, observed: int, step: Fraction, base: float = 0.0
+        self,
+        distances: Array,
+        logs: Array,
+        observed: int,
+        step: Fraction,
+        meter: Meter,
+        base: float = 0.0,
     ) -> None:
+        self.meter = meter
         self.distances, self.observed, self.step, self.base = distances, observed, step, base
         if distances[-1] - distances[0] > _WIDEST:
             raise InputError(
@@ -55,20 +70,26 @@ class Family:
         """The relative rounding error of `precisely`."""
         self._recent: dict[float, tuple[float, Array]] = {}
 
-    def precision(self) -> AbstractContextManager[Any]:
+    def precision(self) -> AbstractContextManager[object]:
         """The context in which to compute with this family's reals."""
         return nullcontext()
 
-    def real(self, value: Any) -> Real:
+    def real(self, value: Real | Fraction) -> Real:
         """A number as one of this family's reals."""
         return float(value)
 
     def log_odds_ratio(self, beta: Real) -> Number:
         """The log odds ratio that β stands for."""
-        return to_number(self.base + beta / self.real(self.gap * self.step))
+        log: float = self.base + beta / self.real(self.gap * self.step)
+        return to_number(log)
+
+    def charge(self, passes: int = 1) -> None:
+        """Count the work of so many passes over the outcomes, in doubles."""
+        self.meter.spend(passes * (_WORK_PER_PASS + _WORK_PER_DOUBLE * len(self.places)))
 
     def rough_sides(self, equation: Array) -> tuple["Side", "Side"]:
         """An equation's positive and negative terms."""
+        self.charge(4)
         return Side(self, np.maximum(equation, 0)), Side(self, np.maximum(-equation, 0))
 
     def masses(self, beta: float) -> tuple[float, Array]:
@@ -119,6 +140,7 @@ class Side:
         places = self.family.places
         if not abs(beta) < _WIDEST**2:
             raise ExactabError("A root was not found. Please report this table as a fault.")
+        self.family.charge()
         top, masses = self.family.masses(float(beta))
         terms = self.factors * masses
         if not _SAFE < (total := terms.sum()) < 1 / _SAFE:
@@ -137,9 +159,11 @@ class Side:
 class ExactFamily(Family):
     """The family of exact weights. Doubles find a root, and longer reals finish it."""
 
-    def __init__(self, lattice: Lattice, observed: int, digits: int, extra: int = 0) -> None:
+    def __init__(
+        self, lattice: Lattice, observed: int, digits: int, meter: Meter, extra: int = 0
+    ) -> None:
         logs = np.array([math.log(int(weight)) for weight in lattice.weights])
-        super().__init__(lattice.distances(observed), logs, observed, lattice.step)
+        super().__init__(lattice.distances(observed), logs, observed, lattice.step, meter)
         self.lattice, self.digits, self.extra = lattice, digits, extra
         # Close outcomes make an equation flat, and small units magnify an error in β.
         scale = self.gap * self.step
@@ -149,22 +173,22 @@ class ExactFamily(Family):
             self.tolerance, self.noise = gmpy2.exp10(-self.aim), gmpy2.exp10(8 - self.working)
         self._terms: dict[int, Point] = {}
 
-    def precision(self) -> AbstractContextManager[Any]:
-        context: AbstractContextManager[Any] = binary_precision(self.working)
+    def precision(self) -> AbstractContextManager[object]:
+        context: AbstractContextManager[object] = binary_precision(self.working)
         return context
 
-    def real(self, value: Any) -> Real:
+    def real(self, value: Real | Fraction) -> Real:
         return gmpy2.mpfr(gmpy2.mpq(value) if isinstance(value, Fraction) else value)
 
     def precisely(self, side: Side, beta: Real) -> Point:
         members, logs = side.log_terms(beta)
         depth = 2.31 * self.working + 20 + 1e-14 * abs(float(beta)) * np.abs(self.places).max()
         near = members[logs > logs.max() - depth]
-        terms = [self._term(member) for member in near.tolist()]
+        terms = [self._term(member) for member in self._metered(near.tolist())]
         exponents = [log + beta * place for log, place in terms]
         top = max(exponents)
         pairs = zip(side.coefficients[near], exponents, strict=True)
-        masses = [coefficient * gmpy2.exp(exponent - top) for coefficient, exponent in pairs]
+        masses = [c * gmpy2.exp(exponent - top) for c, exponent in self._metered(list(pairs))]
         total = sum(masses)
         moment = sum(mass * place for mass, (_, place) in zip(masses, terms, strict=True))
         return top + gmpy2.log(total), moment / total
@@ -176,7 +200,9 @@ class ExactFamily(Family):
         # A root this near zero is zero, or needs more places to have its digits.
         if not (equation * np.fromiter(self.lattice.weights, dtype=object)).sum():
             return self.real(0)
-        finer = ExactFamily(self.lattice, self.observed, self.digits, 2 * self.extra + 30)
+        finer = ExactFamily(
+            self.lattice, self.observed, self.digits, self.meter, 2 * self.extra + 30
+        )
         with finer.precision():
             return finer.polished(equation, root)
 
@@ -186,6 +212,15 @@ class ExactFamily(Family):
         log, place = self._term(other)
         root = (self._term(self.observed)[0] - log) / place
         return root if abs(root) > gmpy2.exp10(4 - _SPARE_DIGITS) else None
+
+    def _metered(self, items: list[Item]) -> Iterator[Item]:
+        """The items, each charged as one logarithm or exponential at the working precision."""
+        work = _WORK_PER_DIGIT * self.working * (1 + self.working / 500)
+        size = max(1, int(1e7 / work))
+        for start in range(0, len(items), size):
+            batch = items[start : start + size]
+            self.meter.spend(work * len(batch))
+            yield from batch
 
     def _term(self, member: int) -> Point:
         if member not in self._terms:

@@ -5,15 +5,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gmpy2
 import numpy as np
 
 from exactab.engine.budget import Meter
 from exactab.engine.univariate.rules import Array, Halves, Rule, tail_inequality, tie_equation
-from exactab.numeric.convert import Mpz, Number, fraction, to_number
+from exactab.numeric.convert import fraction, to_number
 from exactab.numeric.precision import binary_precision
+from exactab.numeric.types import Mpz, Number
 
 _LONGEST_TILT = 2**26
 
@@ -73,7 +74,7 @@ class Lattice:
         if masses is None:
             return self._irrational_tail(observed, rule, odds_ratio, digits, meter)
         ranked = None
-        if rule.ordering in ("probability", "blaker", "score"):
+        if rule.ranked:
             ours, theirs = tail_inequality(
                 rule.ordering, self.distances(observed), masses, observed
             )
@@ -97,7 +98,7 @@ class Lattice:
                     raise meter.refusal("spans probabilities too far apart at this odds ratio")
                 masses = np.array([gmpy2.exp(log - logs[observed]) for log in logs], dtype=object)
                 ranked, settled = None, True
-                if rule.ordering in ("probability", "blaker", "score"):
+                if rule.ranked:
                     ours, theirs = tail_inequality(rule.ordering, distances, masses, observed)
                     close = abs(ours - theirs) <= theirs * gmpy2.exp10(-digits)
                     ranked = ours < theirs, close
@@ -129,11 +130,12 @@ class Lattice:
 
 def _summed(
     rule: Rule, masses: Array, observed: int, ranked: tuple[Array, Array] | None
-) -> tuple[Halves, Any, Any]:
+) -> tuple[Halves, Mpz, Mpz]:
     """The tail, and its probability as a numerator and a denominator."""
 
-    def mass(halves: Halves) -> Any:
-        return 2 * masses[halves == 2].sum() + masses[halves == 1].sum()
+    def mass(halves: Halves) -> Mpz:
+        total: Mpz = 2 * masses[halves == 2].sum() + masses[halves == 1].sum()
+        return total
 
     whole = 2 * masses.sum()
     if len(masses) == 1:

@@ -1,18 +1,20 @@
 """Which outcomes a p-value counts, under each rule."""
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.errors import InputError, one_of
+from exactab.engine.choices import Alternative, MidP, TwoSided
+from exactab.errors import InputError, argument, one_of
 
-ALTERNATIVES = ("two-sided", "less", "greater")
-TWO_SIDED = ("probability", "central", "blaker", "score")
-MIDP = (False, True, "observed")
+ALTERNATIVES = get_args(Alternative)
+TWO_SIDED = get_args(TwoSided)
+MIDP = get_args(MidP)
 
 Array: TypeAlias = NDArray[Any]
+"""Doubles, machine integers or long numbers: the rules are written once for all of them."""
 Halves: TypeAlias = NDArray[np.int64]
 """How many halves of each outcome's probability a tail holds: 0, 1 or 2."""
 
@@ -30,14 +32,18 @@ class Rule:
         one_of("two_sided", self.two_sided, TWO_SIDED)
         one_of("midp", self.midp, MIDP)
         if self.alternative != "two-sided" and self.two_sided != "probability":
-            raise InputError(
-                f"two_sided={self.two_sided!r} does not apply to a one-sided test; leave it out."
-            )
+            given = argument("two_sided", self.two_sided)
+            raise InputError(f"{given} does not apply to a one-sided test; leave it out.")
 
     @property
     def ordering(self) -> str:
         """The two-sided rule, or the side."""
         return self.two_sided if self.alternative == "two-sided" else self.alternative
+
+    @property
+    def ranked(self) -> bool:
+        """Whether outcomes on both sides are ranked against the observed one."""
+        return self.ordering in ("probability", "blaker", "score")
 
     def halves(self, beyond: Array, tied: Array, observed: int) -> Halves:
         """The tail, from the outcomes more extreme than the observed one and those tied with it."""
@@ -54,7 +60,7 @@ class Rule:
 
 def tail_inequality(
     ordering: str, distances: Array, masses: Array, observed: int
-) -> tuple[Array, Any]:
+) -> tuple[Array, Array]:
     """Two sides to compare: an outcome is in the tail where the first is at most the second.
 
     `distances` are from the observed outcome, and `masses` are in proportion to the probabilities.
@@ -72,12 +78,12 @@ def tail_inequality(
     return np.where(below, up_to, from_on), rivals[below.astype(int)]
 
 
-def inequality_scale(ordering: str, logs: Array, observed: int) -> Any:
+def inequality_scale(ordering: str, logs: Array, observed: int) -> float:
     """The log mass to call 1 in a `tail_inequality` in doubles, so overflow changes nothing."""
     if ordering == "probability":
-        return logs[observed]
+        return float(logs[observed])
     peaks = logs[: observed + 1].max(), logs[observed:].max()
-    return max(peaks) if ordering == "score" else min(peaks)
+    return float(max(peaks) if ordering == "score" else min(peaks))
 
 
 def tie_equation(ordering: str, distances: Array, observed: int, other: int) -> Array:

@@ -5,7 +5,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from exactab.engine.floats.windows import DEPTH
 from exactab.engine.solution import ExactSolution, Solution
 from exactab.engine.univariate.rules import Array, Rule, inequality_scale, tail_inequality
 from exactab.present.pictures import style
@@ -72,8 +71,7 @@ def _family(solution: Solution) -> tuple[Array, Array, int, float]:
         distances = lattice.distances(solution.index).astype(float) * float(lattice.step)
         logs = solution.null_probabilities()[1]
         return distances, logs, solution.index, math.log(hypothesis.odds_ratio)
-    observed = (hypothesis.score - solution.source.origin) // solution.source.step
-    family = solution.source.family(observed, hypothesis.unit, DEPTH)
+    family = solution.family()
     return family.distances * float(family.step), family.logs, family.observed, family.base
 
 

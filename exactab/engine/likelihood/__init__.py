@@ -1,0 +1,1 @@
+"""Likelihoods of binomial and Poisson regressions: fitted in doubles, finished in long reals."""

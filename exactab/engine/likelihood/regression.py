@@ -1,0 +1,79 @@
+"""A regression as exact numbers."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactab.engine.likelihood.reals import Indices
+from exactab.numeric.linear import Span, sparse
+
+Exact = NDArray[np.object_]
+"""Integers or rationals of any size."""
+Mask = NDArray[np.bool_]
+
+FREE = -1
+"""The stratum of a row whose count is not conditioned on any total."""
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Binomial counts out of `sizes` trials, or Poisson counts with `sizes` as exposures.
+
+    `design` holds whole numbers, and a coefficient multiplies its column over its `scales` entry.
+    Rows come in order of `stratum`. The likelihood is conditional on each stratum's total, so
+    only differences between its rows matter. An intercept that is to be fitted is a column.
+    """
+
+    counts: Exact
+    sizes: Exact
+    poisson: bool
+    design: Exact
+    scales: Exact
+    stratum: Indices
+
+    @cached_property
+    def strata(self) -> list[range]:
+        """The rows of each conditioned stratum."""
+        starts = np.flatnonzero(np.diff(self.stratum, prepend=FREE)).tolist()
+        return [range(*ends) for ends in itertools.pairwise([*starts, len(self.stratum)])]
+
+    @property
+    def free_rows(self) -> int:
+        """How many rows, the first ones, are in no conditioned stratum."""
+        return self.strata[0].start if self.strata else len(self.stratum)
+
+    def restricted(self, kept: Mask) -> Regression:
+        """The same regression on some of its rows."""
+        return replace(
+            self,
+            counts=self.counts[kept],
+            sizes=self.sizes[kept],
+            design=self.design[kept],
+            stratum=self.stratum[kept],
+        )
+
+    def moves(self, columns: Sequence[int]) -> Iterator[list[int]]:
+        """Vectors that generate every change in these statistics that keeps the strata's totals."""
+        design = self.design[:, columns]
+        yield from design[: self.free_rows].tolist()
+        for rows in self.strata:
+            yield from (design[rows.start + 1 : rows.stop] - design[rows.start]).tolist()
+
+    def span(self, columns: Sequence[int]) -> Span:
+        """The span of the moves. Its leading positions are the columns that are not aliased."""
+        span = Span()
+        for move in dict.fromkeys(map(tuple, self.moves(columns))):
+            if len(span.basis) == len(columns):
+                break
+            span.add(sparse(move))
+        return span
+
+    def identified(self, columns: Sequence[int]) -> list[int]:
+        """Those of the columns that the data can tell apart from the ones before them."""
+        return [columns[j] for j in sorted(self.span(columns).basis)]

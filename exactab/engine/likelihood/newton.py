@@ -15,7 +15,7 @@ import numpy as np
 
 from exactab.engine.budget import Meter
 from exactab.engine.likelihood.objective import Objective, Point
-from exactab.engine.likelihood.reals import Real, Reals, is_long, solved, to_long
+from exactab.engine.likelihood.reals import Reals, Scalar, is_long, solved, to_long
 from exactab.errors import ExactabError
 from exactab.numeric.precision import binary_precision
 
@@ -24,7 +24,7 @@ _LEAST_CONTRACTION = 1e-3
 _MOST_ROUGH_STEPS = 200
 _MOST_LONG_STEPS = 5000
 _MOST_HALVINGS = 2000
-_SPARE_DIGITS = 25
+_SPARE_DIGITS = 22
 
 
 def long_precision(places: int) -> AbstractContextManager[object]:
@@ -70,7 +70,7 @@ class Maximizer:
             if not abs(here.value) + abs(gain) < math.inf:
                 break
             if length < least_step and (gain < least_gain or not long):
-                return (self._at(here.beta + step, True) if length else here), sound
+                return self._settled(here, step), sound
             if gain < least_gain and length > 0.01:
                 return here, False
             step = step / max(1, abs(step).max() / (10 + abs(here.beta).max()))
@@ -87,7 +87,7 @@ class Maximizer:
             raise ExactabError("The likelihood did not converge. Please report this as a fault.")
         return here, False
 
-    def refined(self, rough: Point, level: Real | None = None) -> Point | None:
+    def refined(self, rough: Point, level: Scalar | None = None) -> Point | None:
         """A maximum that doubles found, in long reals; None if its information cannot steer.
 
         With a `level`, the last coefficient moves too, to where the maximum over the free ones
@@ -97,7 +97,7 @@ class Maximizer:
         inverse = np.linalg.inv(information[np.ix_(free, free)])
         following = inverse @ information[free, -1]
         size = math.ceil(math.log10(1 + abs(rough.value)))
-        with binary_precision(self.places + size + _SPARE_DIGITS):
+        with binary_precision(self.places + size + 4):
             beta, last = to_long(rough.beta), math.inf
             while True:
                 here, step = self._at(beta, False), np.zeros(len(beta), dtype=object)
@@ -120,9 +120,17 @@ class Maximizer:
                 last = length
             return Point(value, beta, here.score - information @ step, information)
 
-    def _tolerance(self, value: Real) -> Real:
+    def _settled(self, here: Point, step: Reals) -> Point:
+        """The point after a last small step, and one more if that has left digits to gain."""
+        if step.any():
+            here = self._at(here.beta + step, True)
+        if not is_long(step) and abs(step).sum() > 1e-8:
+            here = self._at(here.beta + self._step(here)[0], True)
+        return here
+
+    def _tolerance(self, value: Scalar) -> Scalar:
         """How closely coefficients are found. The value's error is about the square of theirs."""
-        tolerance: Real = gmpy2.exp10(_SPARE_DIGITS - 3 - self.places) / (1 + abs(value)) ** 0.25
+        tolerance: Scalar = gmpy2.exp10(_SPARE_DIGITS - self.places) / (1 + abs(value)) ** 0.25
         return tolerance
 
     def _at(self, beta: Reals, curvature: bool) -> Point:

@@ -7,7 +7,16 @@ from typing import NamedTuple, Protocol
 import gmpy2
 import numpy as np
 
-from exactab.engine.likelihood.reals import Indices, Real, Reals, exp, is_long, log, solved, to_long
+from exactab.engine.likelihood.reals import (
+    Indices,
+    Reals,
+    Scalar,
+    exp,
+    is_long,
+    log,
+    solved,
+    to_long,
+)
 from exactab.engine.likelihood.regression import Regression
 from exactab.engine.likelihood.strata import Batch, Cumulants, batches, multinomial
 
@@ -19,7 +28,7 @@ _FEW_TRIALS = 1000
 class Point(NamedTuple):
     """A function's value and gradient at `beta`. `information` is minus its Hessian, if asked."""
 
-    value: Real
+    value: Scalar
     beta: Reals
     score: Reals
     information: Reals
@@ -66,7 +75,7 @@ class LogLikelihood:
         if long:
             filled = sum(map(len, self._numbers(False).filled)) + 3 * steps * size
             operations = 25 * rows + 2 * filled + curvature * size * (filled + size**2 / 3)
-            return _WORK_PER_CALL + _WORK_PER_LONG_OPERATION * operations
+            return float(_WORK_PER_CALL + _WORK_PER_LONG_OPERATION * operations)
         calls = 1 + sum(batch.steps / batch.counts.sum() for batch in self._batches)
         dense = rows * (60 + size + size**2 / 10) + size**3
         return float(_WORK_PER_CALL * calls + dense + 10 * steps * (size + 1) ** 2)
@@ -101,7 +110,7 @@ class LogLikelihood:
             targets = np.log((counts + 0.5) / sizes) * weights
         if not (self.regression.poisson and design.size and np.isfinite(targets).all()):
             return np.zeros(design.shape[1])
-        return np.linalg.lstsq(design * weights[:, None], targets, rcond=1e-6)[0]
+        return np.asarray(np.linalg.lstsq(design * weights[:, None], targets, rcond=1e-6)[0])
 
     def penalty_hessian(self, beta: Reals, inverse: Reals) -> Reals:
         """The Hessian of ½ log det I in doubles, given I⁻¹, when all rows are independent."""
@@ -115,7 +124,8 @@ class LogLikelihood:
         pulled = design @ inverse
         slopes = np.array([pulled.T * (third * column) @ design for column in design.T])
         traces = np.tensordot(slopes, slopes, axes=((1, 2), (2, 1)))
-        return np.asarray(design.T * (fourth * (pulled * design).sum(axis=1)) @ design - traces) / 2
+        hessian: Reals = design.T * (fourth * (pulled * design).sum(axis=1)) @ design - traces
+        return hessian / 2
 
     def _independent(
         self, numbers: _Numbers, logits: Reals, second: bool, form: Reals | None
@@ -146,13 +156,14 @@ class LogLikelihood:
         skewness = self._weighted_sum(variances * lean * squares, design)
         return found._replace(covariance=covariance, skewness=skewness)
 
-    def _log_totals(self, odds: Reals, totals: Reals, sizes: Reals) -> Real:
+    def _log_totals(self, odds: Reals, totals: Reals, sizes: Reals) -> Scalar:
         """Σ m log(1 + odds). A long logarithm costs dozens of products, so most share one."""
         if not is_long(odds):
             return float(sizes @ np.log1p(odds))
-        few = np.asarray(sizes <= _FEW_TRIALS, dtype=bool)
-        shared = gmpy2.log(np.prod(totals[few] ** sizes[few]))
-        logs: Real = shared + sizes[~few] @ log(totals[~few])
+        trials = sizes.astype(float)
+        few, more = trials <= _FEW_TRIALS, (trials > 1) & (trials <= _FEW_TRIALS)
+        shared = gmpy2.log(np.prod(totals[few]) * np.prod(totals[more] ** (sizes[more] - 1)))
+        logs: Scalar = shared + sizes[~few] @ log(totals[~few])
         return logs
 
     def _filled(self, rows: int) -> list[Indices]:
@@ -189,7 +200,9 @@ class LogLikelihood:
                 design = (exact.design / exact.scales).astype(float)
                 counts, sizes = (np.clip(x, 0, 1e300) for x in (exact.counts, exact.sizes))
                 filled = [np.flatnonzero(column) for column in exact.design.T]
-                self._kept[bits] = _Numbers(design, counts.astype(float), sizes.astype(float), filled)
+                self._kept[bits] = _Numbers(
+                    design, counts.astype(float), sizes.astype(float), filled
+                )
         return self._kept[bits]
 
 
@@ -212,7 +225,7 @@ class Penalised:
 
     def work(self, long: bool, curvature: bool) -> float:
         """What one call of `at` costs."""
-        size = self.plain.regression.design.shape[1]
+        size = len(self.plain.regression.scales)
         calls = size / 4 if self._in_closed_form(long) else 2 * size
         return 4 * self.plain.work(long, True) * (1 + curvature * calls)
 
@@ -226,4 +239,4 @@ class Penalised:
             self.at(beta - step, False).score - self.at(beta + step, False).score
             for step in np.eye(len(beta), dtype=beta.dtype) * width
         ]
-        return np.asarray(np.array(rows) + np.array(rows).T) / (4 * width)
+        return np.asarray((np.array(rows) + np.array(rows).T) / (4 * width))

@@ -10,7 +10,7 @@ import numpy as np
 from exactab.engine.budget import Budget, Meter
 from exactab.engine.likelihood.newton import Maximizer, long_precision
 from exactab.engine.likelihood.objective import LogLikelihood, Objective, Penalised, Point
-from exactab.engine.likelihood.reals import Real, Reals, is_long, solved, to_long
+from exactab.engine.likelihood.reals import Reals, Scalar, is_long, solved, to_long
 from exactab.engine.likelihood.regression import Regression
 from exactab.engine.likelihood.separation import Face, face_of
 from exactab.numeric.roots import increasing_root
@@ -68,7 +68,7 @@ class Profile:
         likelihood, free, point, _ = self.face
         return Maximizer(likelihood, free, self.places, self.meter()).maximum(point.beta)
 
-    def held(self, value: Real) -> Point:
+    def held(self, value: Scalar) -> Point:
         """The maximum with the tested coefficients at `value`."""
         with long_precision(self.places):
             start = to_long(self._origin)
@@ -79,7 +79,7 @@ class Profile:
         """What maximises over the other coefficients."""
         return Maximizer(self.null_face.likelihood, self.null_face.free, self.places, self.meter())
 
-    def limit(self, side: int, drop: Real) -> Real:
+    def limit(self, side: int, drop: Scalar) -> Scalar:
         """Where, on one side of its maximum, the last coefficient's profile is lower by `drop`."""
         if self.flat or self.infinite == side:
             return side * math.inf
@@ -91,19 +91,21 @@ class Profile:
                 point = maximizer.refined(rough, level)
             except DoublesFail:
                 point = None
-            limit: Real = (point or self._crossing(maximizer, side, level, drop, True)).beta[-1]
+            limit: Scalar = (point or self._crossing(maximizer, side, level, drop, True)).beta[-1]
         return limit
 
     @property
     def _origin(self) -> Reals:
         return self.null_face.point.beta
 
-    def _crossing(self, maximizer: Maximizer, side: int, level: Real, drop: Real, long: bool) -> Point:
+    def _crossing(
+        self, maximizer: Maximizer, side: int, level: Scalar, drop: Scalar, long: bool
+    ) -> Point:
         """The fit at which the profile has the value `level`."""
         beta = self._origin if self.infinite else self.best.beta
         last = Point(math.nan, to_long(beta) if long else beta.astype(float), beta, beta)
 
-        def excess(distance: Real) -> tuple[Real, Real]:
+        def excess(distance: Scalar) -> tuple[Scalar, Scalar]:
             nonlocal last
             last = moved_fit(maximizer, last, side * distance)
             return level - last.value, -side * last.score[-1]
@@ -149,7 +151,7 @@ class PenalisedProfile(Profile):
         return LogLikelihood(self.regression).start()
 
 
-def moved_fit(maximizer: Maximizer, near: Point, value: Real) -> Point:
+def moved_fit(maximizer: Maximizer, near: Point, value: Scalar) -> Point:
     """The maximum with the last coefficient at `value`, from a fit `near` it and in its reals."""
     start, free = near.beta.copy(), list(maximizer.free)
     if near.information.ndim == 2 and free:
@@ -163,9 +165,9 @@ def moved_fit(maximizer: Maximizer, near: Point, value: Real) -> Point:
     return point
 
 
-def profile_information(point: Point, maximizer: Maximizer) -> Real:
+def profile_information(point: Point, maximizer: Maximizer) -> Scalar:
     """The information on the last coefficient that is left once the free ones are fitted."""
     free, information = list(maximizer.free), point.information
     following = solved(information[np.ix_(free, free)], information[free, -1])[0]
-    left: Real = information[-1, -1] - following @ information[free, -1]
+    left: Scalar = information[-1, -1] - following @ information[free, -1]
     return left

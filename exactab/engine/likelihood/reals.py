@@ -6,7 +6,7 @@ import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
-Real: TypeAlias = float
+Scalar: TypeAlias = float
 """A double, or a gmpy2 real, which behaves as one."""
 Reals: TypeAlias = NDArray[Any]
 """Doubles, or gmpy2 reals as objects. They are long at the precision of the current context."""
@@ -35,7 +35,7 @@ def log(values: Reals) -> Reals:
     return np.asarray((_log if is_long(values) else np.log)(values))
 
 
-def solved(matrix: Reals, right: Reals) -> tuple[Reals, Real]:
+def solved(matrix: Reals, right: Reals) -> tuple[Reals, Scalar]:
     """The x with matrix @ x = right, and log det(matrix), for a positive definite matrix.
 
     The logarithm is NaN if the matrix is not one.

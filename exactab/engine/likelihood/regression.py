@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,6 +19,7 @@ Mask = NDArray[np.bool_]
 
 FREE = -1
 """The stratum of a row whose count is not conditioned on any total."""
+_CLEARLY_POSITIVE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -58,17 +59,17 @@ class Regression:
             stratum=self.stratum[kept],
         )
 
-    def moves(self, columns: Sequence[int]) -> Iterator[list[int]]:
-        """Vectors that generate every change in these statistics that keeps the strata's totals."""
-        design = self.design[:, columns]
-        yield from design[: self.free_rows].tolist()
-        for rows in self.strata:
-            yield from (design[rows.start + 1 : rows.stop] - design[rows.start]).tolist()
+    def moves(self, columns: Sequence[int]) -> Exact:
+        """Rows that generate every change in these statistics that keeps the strata's totals."""
+        design, strata = self.design[:, columns], self.strata
+        firsts = np.repeat([rows.start for rows in strata], [len(rows) for rows in strata])
+        design[self.free_rows :] -= design[firsts.astype(int)]
+        return design
 
     def span(self, columns: Sequence[int]) -> Span:
         """The span of the moves. Its leading positions are the columns that are not aliased."""
         span = Span()
-        for move in dict.fromkeys(map(tuple, self.moves(columns))):
+        for move in dict.fromkeys(map(tuple, self.moves(columns).tolist())):
             if len(span.basis) == len(columns):
                 break
             span.add(sparse(move))
@@ -76,4 +77,9 @@ class Regression:
 
     def identified(self, columns: Sequence[int]) -> list[int]:
         """Those of the columns that the data can tell apart from the ones before them."""
+        moves = (self.moves(columns) / self.scales[columns]).astype(float)
+        squares = np.linalg.eigvalsh(moves.T @ moves)
+        # Rounding cannot lift a zero this far, so full rank needs no exact elimination.
+        if np.all(squares > _CLEARLY_POSITIVE * squares.max(initial=0)):
+            return list(columns)
         return [columns[j] for j in sorted(self.span(columns).basis)]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.engine.likelihood.reals import Indices, Real, Reals, exp, log
+from exactab.engine.likelihood.reals import Indices, Reals, Scalar, exp, log
 from exactab.engine.likelihood.regression import Regression
 
 _MOST_ENTRIES = 2**20
@@ -20,7 +20,7 @@ class Cumulants(NamedTuple):
     Given a matrix A, `skewness` is Σ A[j, k] κ[i, j, k], of the third cumulants κ.
     """
 
-    value: Real
+    value: Scalar
     score: Reals
     covariance: Reals | int = 0
     skewness: Reals | int = 0
@@ -68,7 +68,9 @@ class Batch:
         total = int(self.counts.sum(axis=1).max())
         return len(self.rows) * total * int(np.minimum(self.trials.max(axis=0), total).sum())
 
-    def cumulants(self, design: Reals, logits: Reals, second: bool, form: Reals | None) -> Cumulants:
+    def cumulants(
+        self, design: Reals, logits: Reals, second: bool, form: Reals | None
+    ) -> Cumulants:
         """The cumulants of these strata together."""
         counts, trials = (each.astype(logits.dtype) for each in (self.counts, self.trials))
         signs = self.signs.astype(logits.dtype)[:, None]
@@ -138,7 +140,9 @@ def batches(regression: Regression) -> Iterator[Batch]:
         if rarer := min(events, size - events):
             # The rows with most trials go first, so that they line up.
             ordered = sorted(rows, key=lambda i: -trials[i])
-            alike[rarer.bit_length(), (len(rows) - 1).bit_length()].append((ordered, events > rarer))
+            alike[rarer.bit_length(), (len(rows) - 1).bit_length()].append(
+                (ordered, events > rarer)
+            )
     for (bits, _), strata in alike.items():
         most = 1 + _MOST_ENTRIES // (2**bits * (1 + regression.design.shape[1]) ** 2)
         for start in range(0, len(strata), most):

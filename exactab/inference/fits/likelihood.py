@@ -14,7 +14,7 @@ from exactab.engine.budget import Budget
 from exactab.engine.likelihood import profile
 from exactab.engine.likelihood.newton import long_precision
 from exactab.engine.likelihood.objective import Point
-from exactab.engine.likelihood.reals import Real
+from exactab.engine.likelihood.reals import Scalar
 from exactab.engine.univariate.estimates import exponential
 from exactab.errors import InputError
 from exactab.inference.fits.regression import Model
@@ -102,7 +102,7 @@ class Profile:
 
         return Interval(limit(-1), limit(1))
 
-    def _log(self, find: Callable[[profile.Profile], Real]) -> Number:
+    def _log(self, find: Callable[[profile.Profile], Scalar]) -> Number:
         """A coefficient as a log odds ratio, found again to more places if its digits need them."""
         for likelihood in self.likelihood, self._finer:
             with likelihood.precision():
@@ -110,15 +110,18 @@ class Profile:
                 if abs(coefficient) < gmpy2.exp10(-2 * self.likelihood.places):
                     coefficient = 0.0
                 log = coefficient / gmpy2.mpq(likelihood.model.scale)
-                if abs(log) == math.inf or (abs(coefficient) > _NEAR_ZERO and abs(log) < _LARGE_LOG):
+                if abs(log) == math.inf or (
+                    abs(coefficient) > _NEAR_ZERO and abs(log) < _LARGE_LOG
+                ):
                     break
-        return to_number(log)
+        found: Number = to_number(log)
+        return found
 
 
 @lru_cache(maxsize=16)
-def _half_square(tail: Fraction, places: int) -> Real:
+def _half_square(tail: Fraction, places: int) -> Scalar:
     """How far a log likelihood falls at a limit that leaves `tail` outside it."""
-    drop: Real = to_mpq(normal_isf(tail, places)) ** 2 / 2
+    drop: Scalar = gmpy2.mpq(to_mpq(normal_isf(tail, places)) ** 2, 2)
     return drop
 
 
@@ -160,4 +163,5 @@ def _deviance(likelihood: Likelihood, odds_ratio: Fraction) -> tuple[Number, int
     with likelihood.precision():
         null = fits.held(gmpy2.log(gmpy2.mpq(odds_ratio)) * gmpy2.mpq(likelihood.model.scale))
         above = fits.infinite or (1 if fits.best.beta[-1] > null.beta[-1] else -1)
-        return 0 if fits.flat else 2 * (fits.best.value - null.value), above, fits.best
+        gain = gmpy2.mpfr(0 if fits.flat else fits.best.value - null.value)
+        return 2 * gain, above, fits.best

@@ -68,7 +68,7 @@ def lies_in_model(counts: Counts, margins: Sequence[Margin]) -> bool:
 
 
 def is_log_linear(values: Sequence[int], design: Iterable[Vector], parameters: int) -> bool:
-    """Whether the logarithms of positive integers are exactly a combination of a design's columns."""
+    """Whether the logarithms of positive integers lie exactly in a design's column space."""
     return all(
         math.prod(values[cell] ** power for cell, power in move.items() if power > 0)
         == math.prod(values[cell] ** -power for cell, power in move.items() if power < 0)

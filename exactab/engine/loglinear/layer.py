@@ -28,6 +28,7 @@ class Layer:
     Row k of `values` has the counts that choice k gives to `cells`. Its weight is the product of
     the binomial coefficients C(`drawn_from`[k], `values`[k]), or of 1 / `values`[k]! if
     `drawn_from` is None. Either way the weights along a path make Π 1 / n! times a constant.
+    With `odds`, one for each cell, the weight has Π odds^n too.
     """
 
     cells: list[int]
@@ -38,6 +39,7 @@ class Layer:
     choice: Integers
     sources: int
     targets: int
+    odds: Sequence[int] = ()
 
     @property
     def nbytes(self) -> int:
@@ -61,6 +63,8 @@ class Layer:
         """The least whole numbers in the ratio of the choices' weights."""
         above, below = self.factorials()
         bits = sum(float(np.ptp(c)) * int(c.max()).bit_length() for c in (*above, *below))
+        tilted = list(zip(self.odds, self.values.T, strict=False))
+        bits += sum(float(np.ptp(column)) * odds.bit_length() for odds, column in tilted)
         each = (len(above) + len(below)) * product_work(bits / 2, bits / 4) + gcd_work(bits) / 8
         count = len(self.values)
         meter.spend(count * each, held + 3 * count * (60 + bits / 8))
@@ -71,6 +75,8 @@ class Layer:
         for column in below:
             if (low := int(column.min())) < (high := int(column.max())):
                 weights *= _partial_products(range(high, low, -1))[high - column]
+        for odds, column in tilted:
+            weights *= _partial_products([odds] * int(np.ptp(column)))[column - column.min()]
         return np.asarray(weights // gmpy2.gcd(*weights))
 
     def factorials(self) -> tuple[list[Integers], list[Integers]]:
@@ -90,7 +96,7 @@ class Layer:
         return [column for i, column in enumerate(above) if i not in cancelled], below
 
 
-def _partial_products(factors: range) -> Weights:
+def _partial_products(factors: Sequence[int]) -> Weights:
     return np.cumprod(np.array([gmpy2.mpz(1), *factors], dtype=object))
 
 
@@ -119,4 +125,8 @@ def observed_weight(fiber: Fiber, layers: list[Layer], choices: list[Weights], m
         if layer.drawn_from is not None:
             above += (layer.drawn_from[0] - layer.values[0]).tolist()
             below += layer.drawn_from[0].tolist()
-    return factorial_ratio(above, below, meter) * product([weights[0] for weights in choices])
+    weight = factorial_ratio(above, below, meter) * product([weights[0] for weights in choices])
+    for layer in layers:
+        for odds, cell, value in zip(layer.odds, layer.cells, layer.values[0], strict=False):
+            weight *= gmpy2.mpq(odds) ** int(fiber.observed[cell] - value)
+    return weight

@@ -47,6 +47,24 @@ def central_network(fiber: Fiber, score: Score, meter: Meter) -> list[Layer]:
     return _Builder(fiber, score, meter).layers()
 
 
+def allowed_excess(score: Score | None) -> float:
+    """No table with more excess than this, as doubles find it, can tie with the observed one."""
+    return score.observed_excess + 4 * score.rounding if score else 0.0
+
+
+def worthwhile_counts(score: Score | None, cell: int, most: int) -> tuple[int, int]:
+    """The least and most that a cell can hold without using up the allowed excess alone."""
+    if score is None:
+        return 0, most
+    centre, allowed = int(score.fitted[cell]), allowed_excess(score)
+
+    def beyond(value: int) -> bool:
+        return score.excess(cell, value) > allowed
+
+    low = bisect.bisect(range(centre), False, key=lambda value: not beyond(value))
+    return low, centre + bisect.bisect(range(centre + 1, most + 1), False, key=beyond)
+
+
 class _Builder:
     """Fills cells in order, keeping the nodes that the layers so far can reach."""
 
@@ -59,7 +77,7 @@ class _Builder:
         self._open: dict[int, Integers] = {}
         self._least = np.zeros(1)
         """For each node, the least excess on a path to it."""
-        self._allowed = score.observed_excess + 4 * score.rounding if score else 0.0
+        self._allowed = allowed_excess(score)
         self._unfilled: dict[int, dict[int, None]] = defaultdict(dict)
         self._room: Counter[int] = Counter()
         """For each total, the most that its unfilled cells could hold."""
@@ -74,7 +92,7 @@ class _Builder:
         self._decomposable = decomposition(fiber.margins) is not None
         self._uniform = len(np.unique(fiber.fitted.astype(np.float32))) <= 4
         """Whether the layers may all be copies of one 2x2 table."""
-        self._ranges = [self._worthwhile(cell) for cell in range(len(self._totals))]
+        self._ranges = [worthwhile_counts(score, c, self._total) for c in range(len(self._totals))]
         self._binomial = score is None or self._binomials_are_shorter()
         self._kinds = np.zeros(len(self._totals), dtype=int)
         for kind, cells in enumerate(score.alike if score else ()):
@@ -194,19 +212,6 @@ class _Builder:
     def _most(self, cell: int, total: int) -> int:
         """The most that a cell's other totals let it hold."""
         return min((self._fixed[t] for t in self._totals[cell] if t != total), default=self._total)
-
-    def _worthwhile(self, cell: int) -> tuple[int, int]:
-        """The least and most that the cell can hold without using up the allowed excess alone."""
-        most = self._total
-        if (score := self._score) is None:
-            return 0, most
-        centre = int(score.fitted[cell])
-
-        def beyond(value: int) -> bool:
-            return score.excess(cell, value) > self._allowed
-
-        low = bisect.bisect(range(centre), False, key=lambda value: not beyond(value))
-        return low, centre + bisect.bisect(range(centre + 1, most + 1), False, key=beyond)
 
     def _sort_alike(self, left: dict[int, Integers]) -> NDArray[np.float64] | float:
         """Sort the remainders of totals whose unfilled cells match, and give the excess gained.

@@ -16,7 +16,7 @@ from exactab.engine.loglinear.arrays import Integers, Weights, batches, fan, run
 from exactab.engine.loglinear.bundles import Front
 from exactab.engine.loglinear.fiber import Fiber
 from exactab.engine.loglinear.keyed import KeyedNetwork
-from exactab.engine.loglinear.layer import choice_weights, observed_weight
+from exactab.engine.loglinear.layer import Layer, choice_weights, observed_weight
 from exactab.engine.loglinear.network import central_network
 from exactab.engine.loglinear.rings import BATCH_BYTES, ring_for
 from exactab.engine.loglinear.scores import Score
@@ -31,17 +31,22 @@ _WORTH_FORECASTING = 10**6
 
 
 def additive_tail(
-    fiber: Fiber, score: Score, observed: Callable[[], Any], meter: Meter
+    fiber: Fiber,
+    score: Score,
+    observed: Callable[[], Any],
+    meter: Meter,
+    layers: list[Layer] | None = None,
 ) -> tuple[Any, Any]:
     """The probabilities of scoring more than the observed table, and the same, as mpq.
 
     `observed` gives that table's own probability, and is not called if the network is refused.
+    `layers` stand in for the fiber's central network, where more than its margins is fixed.
     """
-    network = KeyedNetwork(central_network(fiber, score, meter), score, meter)
+    network = KeyedNetwork(layers or central_network(fiber, score, meter), score, meter)
     choices, choice_bytes = choice_weights(network.layers, meter, network.nbytes)
     total = observed_weight(fiber, network.layers, choices, meter) / observed()
     held = network.nbytes + choice_bytes
-    less, tied = Meeting(network, choices, score, int(total).bit_length(), held, meter).weights()
+    less, tied = _Meeting(network, choices, score, int(total).bit_length(), held, meter).weights()
     return 1 - (less + tied) / total, tied / total
 
 
@@ -59,7 +64,7 @@ class _Side:
         self.peak_bytes = 0.0
 
 
-class Meeting:
+class _Meeting:
     """The two fronts of one network. `bits` bounds the length of the sum of all its paths."""
 
     def __init__(

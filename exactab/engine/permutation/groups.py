@@ -25,7 +25,7 @@ from exactab.engine.permutation.walk import walk
 from exactab.numeric.convert import fraction
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Concordance:
     columns: Integers
     reach: int
@@ -67,7 +67,8 @@ class _Squares:
         return self.scores.astype(np.int64)[:, None]
 
     def gain(self, row: int, sums: Integers) -> Integers:
-        return sums**2 * (self._scale // self._rows[row])
+        gains: Integers = sums**2 * (self._scale // self._rows[row])
+        return gains
 
     def between(self, used: Integers) -> int:
         return 0

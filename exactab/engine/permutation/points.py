@@ -24,7 +24,7 @@ class Points(NamedTuple):
 
 
 class Digits:
-    """Coordinates as the digits of one integer. Each lies in its range, and counts from its start."""
+    """Coordinates as the digits of one integer. Each counts from the start of its range."""
 
     def __init__(self, ranges: Sequence[range]) -> None:
         self._ranges = ranges

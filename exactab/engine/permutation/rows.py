@@ -213,7 +213,7 @@ def _compositions(
 
 
 def _composition_counts(limits: Integers, total: int, meter: Meter) -> NDArray[np.float64]:
-    """How many `_compositions` each column of `limits` has: a coefficient of Π (1 + z + … + z^n)."""
+    """The number of `_compositions` in each column: a coefficient of Π (1 + z + … + z^limit)."""
     size = limits.shape[1] * (total + 2)
     meter.spend(15 * size * len(limits), 40 * size)
     counts, powers = np.tile(np.eye(1, total + 2, 1), (limits.shape[1], 1)), np.arange(total + 2)

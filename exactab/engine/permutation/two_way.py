@@ -90,7 +90,7 @@ def concordance_work(counts: Counts) -> float:
     counts = counts.T if _is_wide(counts) else counts
     (height, width), total = counts.shape, float(counts.sum())
     arcs = min(node_count(counts.sum(axis=0).tolist()), 10**100) * (width + 2 * total / height)
-    return arcs * (400 + total**3 * math.log2(width) / 2000)
+    return float(arcs * (400 + total**3 * math.log2(width) / 2000))
 
 
 def concordance_between(used: Integers, columns: Integers) -> Integers:
@@ -105,11 +105,12 @@ def middle_cut(rows: Sequence[int]) -> int:
 
 def multinomial(counts: Iterable[int]) -> Mpz:
     """The number of ways to deal subjects into groups of these sizes."""
-    ways, total = gmpy2.mpz(1), 0
+    ways: Mpz = gmpy2.mpz(1)
+    total = 0
     for count in counts:
         total += count
         ways *= gmpy2.comb(total, min(count, total - count))
-    return ways  # type: ignore[no-any-return]
+    return ways
 
 
 def log_table_count(rows: Sequence[int], columns: Sequence[int]) -> float:

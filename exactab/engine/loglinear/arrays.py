@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Integers: TypeAlias = NDArray[Any]
 """Machine integers: counts, positions or keys."""
+Floats: TypeAlias = NDArray[np.float64]
 Weights: TypeAlias = NDArray[Any]
 """An object array of mpz."""
 

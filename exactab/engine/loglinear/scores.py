@@ -16,6 +16,7 @@ from typing import Any
 import gmpy2
 import numpy as np
 
+from exactab.engine.loglinear.arrays import Floats, Integers
 from exactab.engine.loglinear.factorials import factors, log_sum_sign
 from exactab.engine.loglinear.fiber import Fiber
 
@@ -61,6 +62,11 @@ class Score(ABC):
         The slopes lie in the model, so the lines add up to the same for every table.
         """
 
+    @staticmethod
+    @abstractmethod
+    def rises(values: Integers, fitted: float) -> Floats:
+        """How much the excess of a cell with this fit rises from each value to the next."""
+
     @abstractmethod
     def slope(self, cell: int) -> float:
         """The slope of that line."""
@@ -103,6 +109,10 @@ class Pearson(Score):
 
     def excess(self, cell: int, value: int) -> float:
         return _departure(value, self.fitted[cell]) ** 2 / self.fitted[cell]
+
+    @staticmethod
+    def rises(values: Integers, fitted: float) -> Floats:
+        return (2 * (values - fitted) + 1) / fitted
 
     def slope(self, cell: int) -> float:
         return 2
@@ -192,6 +202,10 @@ class Probability(_LogOfInteger):
         rest = math.log(value / mode) / 2 + (1 / value - 1 / mode) / 12
         return _half_deviance(value, fitted) - _half_deviance(mode, fitted) + rest
 
+    @staticmethod
+    def rises(values: Integers, fitted: float) -> Floats:
+        return np.log((values + 1) / fitted, dtype=float)
+
     def keys(self, cell: int, values: range, scale: Any) -> Keys:
         sums = [0, *itertools.accumulate(log_key(value, scale) for value in values[1:])]
         origin = sums[self.observed[cell] - values.start]
@@ -211,6 +225,10 @@ class Deviance(_LogOfInteger):
 
     def excess(self, cell: int, value: int) -> float:
         return _half_deviance(value, self.fitted[cell])
+
+    @staticmethod
+    def rises(values: Integers, fitted: float) -> Floats:
+        return np.log((values + 1) / fitted) + values * np.log1p(1 / np.maximum(values, 1)) - 1
 
     def keys(self, cell: int, values: range, scale: Any) -> Keys:
         key: Callable[[int], int]

@@ -1,0 +1,164 @@
+"""A tail enclosed by inverting the score's transform, a frequency at a time."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from exactab.engine.bounds.enclosure import (
+    AIM,
+    WIDEST,
+    Enclosure,
+    TailWeight,
+    log_difference,
+    log_or_floor,
+    log_sum,
+)
+from exactab.engine.bounds.extremal import periodic_tail
+from exactab.engine.bounds.parts import capped, trimmed
+from exactab.engine.bounds.periodic import Sweep, Tilted
+from exactab.engine.bounds.plan import Plan, planned, saddlepoint
+from exactab.engine.bounds.problem import TailProblem
+from exactab.engine.budget import report_progress
+
+_TRIMMING_ROOM = 4
+"""Trimming goes this much deeper than asked, so that it need seldom be done again."""
+
+
+@dataclass(frozen=True)
+class InversionRecord:
+    """How a transform was inverted. The last four are shares of the tail, in the bounds."""
+
+    parts: int
+    grids: tuple[tuple[int, ...], ...]
+    tilt: float
+    period: float
+    frequencies: int
+    kernel: float
+    score_aliasing: float
+    sum_aliasing: float
+    trimming: float
+
+
+class Inversion:
+    """One problem's transform, planned so that each nuisance is about `tolerance` of the tail.
+
+    `tail` is the log of the tail's weight, if a first attempt has shown it.
+    """
+
+    def __init__(self, problem: TailProblem, tolerance: float, tail: float | None = None) -> None:
+        self._problem, self._tolerance, meter = problem, tolerance, problem.meter
+        total = problem.total.estimate
+        guess = max(0, total - problem.rough_depth) if tail is None else tail
+        while True:
+            depth = total - guess - math.log(tolerance) + _TRIMMING_ROOM
+            self._tabulation, blocks = problem.blocks(depth)
+            share = -depth - math.log(len(blocks))
+            pairs = zip(blocks, problem.totals, strict=True)
+            blocks = [trimmed(block, own.estimate + share, meter) for block, own in pairs]
+            blocks = capped(blocks, self._tabulation.score_error)
+            centre = saddlepoint(blocks, meter)
+            if tail is not None or centre.tail > guess - _TRIMMING_ROOM:
+                break
+            guess = max(centre.tail, guess - depth)
+        self.tail = min(centre.tail, total) if tail is None else tail
+        self._omitted = problem.omitted(blocks)
+        centre = replace(centre, tail=self.tail)
+        self.follow(planned(blocks, centre, tolerance, self._tabulation.score_error, meter))
+
+    def follow(self, plan: Plan) -> None:
+        """Start afresh on a plan, and try one batch of high frequencies to learn their cost."""
+        self.plan, meter = plan, self._problem.meter
+        self._step = 2 * math.pi / plan.period
+        layouts = zip(plan.grids, plan.centre.centrings, strict=True)
+        blocks = [Tilted(grid, plan.tilt, centring, meter) for grid, centring in layouts]
+        scale = math.fsum(block.weight.high for block in blocks)
+        negligible = self._tolerance * math.exp(min(0, self.tail - scale))
+        probe = Sweep(
+            blocks, self._step, negligible, meter, int(min(plan.frequencies(AIM), 1e9) / 3)
+        )
+        probe.advance()
+        self.work_per_frequency = probe.works[0] / probe.batch
+        self._sweep = Sweep(blocks, self._step, negligible, meter)
+
+    def work(self, error: float) -> float:
+        """The forecast of the work of reaching a relative error."""
+        return self.plan.frequencies(error) * self.work_per_frequency
+
+    def with_frequencies(self, count: int) -> tuple[TailWeight, InversionRecord]:
+        """The enclosure from the first `count` frequencies."""
+        plan, sweep, score_error = self.plan, self._sweep, self._tabulation.score_error
+        while len(sweep) < count:
+            report_progress("Inverting the transform", min(1, len(sweep) / plan.frequencies(AIM)))
+            sweep.advance()
+        values, errors = sweep.values()
+        self._problem.meter.spend(300 * count)
+        sums = periodic_tail(values[:count], errors[:count], plan.tilt, self._step, score_error)
+        low, estimate, high = Enclosure(
+            *(sweep.log_scale + log_or_floor(s) for s in sums)
+        ).widened()
+        # A hundredth more covers the rounding in these small terms.
+        small = (
+            np.array([plan.score_aliasing(score_error), plan.sum_aliasing, self._omitted]) + 0.01
+        )
+        ends = log_difference(low, log_sum(small[:2])), log_sum([high, small[2]])
+        # The estimate counts ties as half, and the observed table is the one known tie.
+        beyond, whole = (
+            Enclosure(ends[0], each, ends[1]).widened(self._tabulation.cost_error)
+            for each in (log_difference(estimate, -math.log(2)), log_sum([estimate, -math.log(2)]))
+        )
+        shares = np.array([log_difference(high, low), *small]) - whole.estimate
+        record = InversionRecord(
+            sum(len(grid.part_work) for grid in plan.grids),
+            tuple(grid.shape for grid in plan.grids),
+            plan.tilt,
+            plan.period,
+            count,
+            *np.exp(np.minimum(shares, 700)).tolist(),
+        )
+        return TailWeight(beyond, whole), record
+
+    def narrowed(self, patience: float) -> tuple[TailWeight, InversionRecord]:
+        """Add frequencies until the aim is met, or more cannot help, or are not worth their work.
+
+        Past `patience` more work, they are worth it only while the enclosure would be refused.
+        """
+        meter, each = self._problem.meter, self.work_per_frequency
+        last_work = min(meter.work + patience, meter.work_limit - 4 * each * self._sweep.batch)
+        expected = self.plan.frequencies(AIM)
+        count, earlier = max(32, int(self.plan.frequencies(WIDEST) / 2)), math.inf
+        while True:
+            tail, record = self.with_frequencies(count)
+            error = tail.counted(self._problem.midp).error
+            # Ties hold the bounds apart however many frequencies there are.
+            stalled = count > 8 * expected + 500 or (count > expected and error > 0.8 * earlier)
+            if error <= AIM or stalled or self.misjudged(record):
+                return tail, record
+            wanted = count * min(2, 1.03 * (error / (1 + error) / AIM if error < 1 else 2))
+            affordable = count + (last_work - meter.work) / each
+            if error <= WIDEST and affordable < 1.05 * count:
+                return tail, record
+            least = count * min(2, 1.03 * error / WIDEST)
+            meter.require(work=(least - count) * each)
+            earlier = error if wanted == 2 * count and affordable >= wanted else math.inf
+            count = math.ceil(max(least, min(wanted, affordable)))
+
+    def misjudged(self, record: InversionRecord) -> bool:
+        """Whether the tail is so far below the estimate it was planned for that the aim is lost."""
+        return record.score_aliasing + record.sum_aliasing + record.trimming > AIM / 2
+
+
+def rough_work(problem: TailProblem) -> float:
+    """From sizes alone, a low forecast of the work of an enclosure that is not refused."""
+    depth, work = problem.rough_depth, 0.0
+    stretch = math.sqrt(max(1, 2 * problem.observed_cost / problem.df))
+    reach = min(math.sqrt(2 * depth + 30), 5.5 * stretch)
+    for array in problem.arrays:
+        rows, columns = array.variances.shape
+        if columns > 2:
+            sums = array.variances.sum(axis=1)[:-1]
+            sides = np.log(reach * np.sqrt(sums * (1 - sums / array.variances.sum())) + 1)
+            work += 8 * min(columns, 2 * rows) * math.exp(min(sides.sum(), 200))
+    return work * (100 + 8 * depth)

@@ -11,6 +11,7 @@ import sympy
 import exactab as xt
 from exactab.engine.linear import frontier, network, schedule, sweep
 from tests import brute
+from tests.engine.kernels import force_residues
 
 ENTRIES = [(0, 1), (0, 1, 1, 2), (-2, -1, 0, 1, 3), (Fraction(1, 10), Fraction(-3, 4), 0, 1)]
 
@@ -27,8 +28,13 @@ def statistics(design, successes):
     return list(np.array(successes, dtype=object) @ np.array(design, dtype=object))
 
 
-@pytest.fixture(params=["as shipped", "always trimming", "scores in the nodes", "on two threads"])
+PATHS = ["as shipped", "always trimming", "scores in the nodes", "on two threads", "residues"]
+
+
+@pytest.fixture(params=PATHS)
 def _path(request, monkeypatch):
+    if request.param == "residues":
+        force_residues(monkeypatch)
     if request.param == "always trimming":
         monkeypatch.setattr(frontier, "_NODES_WORTH_TRIMMING", 0)
     elif request.param == "scores in the nodes":

@@ -12,10 +12,9 @@ from exactab.engine.budget import Meter
 from exactab.engine.floats import windows
 from exactab.engine.floats.tilted import rounded_weights, sweep_count
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING, Wide, stretch_count, wide_convolve
-from exactab.engine.linear.limbs import exact_weights, limb_bits
 from exactab.engine.linear.line import Line
 from exactab.engine.linear.schedule import Routes, Schedule, plan
-from exactab.engine.linear.weights import Prepared
+from exactab.engine.linear.weights import Prepared, exact_plan
 from exactab.engine.univariate.family import Family
 from exactab.engine.univariate.rules import Array
 from exactab.numeric.precision import binary_precision
@@ -170,7 +169,7 @@ def _network_weights(routes: Routes, schedule: Schedule, meter: Meter) -> Rounde
     if found := rounded_weights(schedule, meter):
         return Rounded(*found)
     network = schedule.network
-    exact = exact_weights(plan(routes, limb_bits(network)), True, meter)
+    exact = exact_plan(routes).weights(True, meter)
     scores = np.array([score - network.block.origin for score in exact])
     return Rounded(scores, Wide.rounded(list(exact.values())), ROUNDING)
 

@@ -15,8 +15,8 @@ from exactab.engine.budget import Meter
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING, Wide
 from exactab.engine.linear.network import Network
 from exactab.engine.linear.problem import TARGET, Factor
-from exactab.engine.linear.schedule import JOIN_CHUNK, Schedule, SweepLayer
-from exactab.engine.linear.sweep import JOIN_BATCH, Sweeper, Terms, Weights, folded, joined
+from exactab.engine.linear.schedule import Schedule
+from exactab.engine.linear.weigh import weigh_doubles
 from exactab.engine.univariate.rules import Array
 from exactab.numeric.precision import binary_precision
 from exactab.numeric.types import Mpfr
@@ -97,20 +97,5 @@ def _sweep(
     schedule: Schedule, tables: Sequence[Array], finish: Callable[[Array], object], meter: Meter
 ) -> tuple[Array, Array, float]:
     """The scores from the block's origin, the weight of each, and their relative error."""
-    sweeper = Sweeper(schedule, meter)
-
-    def weighed(route: Sequence[SweepLayer], stage: str) -> Weights:
-        terms = [Terms(tables[step.position][None], 1, finish) for step in route]
-        return sweeper.sweep(route, lambda index, _: terms[index], stage)
-
-    ours = weighed(schedule.forward, "Weighing from one end")
-    roundings = sum(len(table) + 2 for table in tables)
-    if (ends := schedule.network.end_scores) is not None:
-        order = np.argsort(ends)
-        return ends[order], ours.values[order, 0, 0], roundings * ROUNDING
-    theirs = weighed(schedule.backward, "Weighing from the other end")
-    least, partial_sums = joined(ours, theirs, lambda values: values, float)
-    blocks = [folded(sums)[:, 0] for sums in partial_sums]
-    roundings += min(JOIN_CHUNK + JOIN_BATCH, 2 * len(ours.values)) + len(blocks)
-    roundings += theirs.values.shape[1]
-    return least + np.arange(len(blocks[0])), np.sum(blocks, axis=0), roundings * ROUNDING
+    scores, weights, roundings = weigh_doubles(schedule, tables, finish, meter)
+    return scores, weights, roundings * ROUNDING

@@ -6,12 +6,9 @@ ones. So normals are gathered in floats, the most useful are picked on a sample 
 bound is widened far past its rounding error. Floats only ever keep too many nodes.
 """
 
-from typing import Any, TypeAlias
-
 import numpy as np
-from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.float64]
+from exactab.engine.linear.layer import Floats, Integers
 
 _SLACK = 1e-9
 _SAMPLE = 300
@@ -27,7 +24,9 @@ class Zonotope:
         """`magnitudes` bounds each coordinate of every point and step that will be tested."""
         self.generators, self.spans, self.magnitudes = generators, spans, magnitudes
 
-    def trim(self, lacking: Floats, step: Floats, low: Any, high: Any) -> tuple[Any, Any]:
+    def trim(
+        self, lacking: Floats, step: Floats, low: Integers, high: Integers
+    ) -> tuple[Integers, Integers]:
         """Narrow each run's range of y to where `lacking - y * step` may lie in the zonotope."""
         effort = int(np.clip((high - low + 1).sum() // 2000, 5, 150))
         sample = slice(None, None, max(1, len(low) // _SAMPLE))
@@ -79,7 +78,7 @@ class Zonotope:
         return np.asarray(normals[usable] / sizes[usable, None])
 
 
-def _most_useful(least: Floats, most: Floats, low: Any, high: Any) -> list[int]:
+def _most_useful(least: Floats, most: Floats, low: Integers, high: Integers) -> list[int]:
     """Pick normals one by one, each time the one that leaves the fewest nodes."""
     least, most = np.ceil(least), np.floor(most)
     left = np.maximum(high - low + 1, 0).sum()

@@ -7,50 +7,21 @@ by the term with y successes.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from exactab.engine.budget import Meter
 from exactab.engine.linear.facets import Zonotope
-from exactab.engine.linear.problem import TARGET, Factor
+from exactab.engine.linear.factor import Factor
+from exactab.engine.linear.layer import Integers, Layer
+from exactab.engine.linear.problem import TARGET
 from exactab.numeric.linear import Vector
-
-Integers: TypeAlias = NDArray[Any]
 
 _INT64_ROOM = 2**62
 _NODES_WORTH_TRIMMING = 4000
 _CONSTRAINTS_AHEAD = 12
 _WORK_PER_NODE = 100
 _WORK_PER_SUM = 12
-
-
-@dataclass(frozen=True)
-class Layer:
-    """The arcs of one factor. Nodes are listed by slot, and each `stride` slots hold one run."""
-
-    factor: Factor
-    stride: int
-    sources: Integers
-    source_slots: Integers
-    targets: Integers
-    target_slots: Integers
-
-    @property
-    def nbytes(self) -> int:
-        """The memory it holds."""
-        arrays = self.sources, self.source_slots, self.targets, self.target_slots
-        return sum(array.nbytes for array in arrays)
-
-    def reversed(self) -> "Layer":
-        """The same arcs, walked the other way."""
-        end = int(self.target_slots[-1]) // self.stride * self.stride + self.stride - 1
-        sources, targets = end - self.target_slots[::-1], end - self.source_slots[::-1]
-        return Layer(
-            self.factor, self.stride, self.targets[::-1], sources, self.sources[::-1], targets
-        )
 
 
 class Frontier:
@@ -95,7 +66,11 @@ class Frontier:
         return int(self.sums.shape[1])
 
     def advance(self, meter: Meter, held: float) -> None:
-        """Visit the next factor. `held` is the memory in use besides the work of this step."""
+        """Visit the next factor. `held` is the memory in use besides the work of this step.
+
+        Before and after, the columns of `sums` are distinct, and include the open constraints'
+        partial sums for every outcome that meets all the constraints. Closed ones are met exactly.
+        """
         turn = len(self.layers)
         position = self.positions[turn]
         factor = self.factors[position]
@@ -140,7 +115,7 @@ class Frontier:
                 sums += moves.astype(sums.dtype, copy=False) * entries[row]
         self.open = [self.open[row] for row in staying]
 
-        kind = np.int32 if (len(starts) + 2) * stride < 2**31 else np.int64
+        kind = "int32" if (len(starts) + 2) * stride < 2**31 else "int64"
         run_slots = np.arange(len(starts)) * stride
         source_slots = (np.repeat(run_slots, lengths) + along).astype(kind)
         target_slots = (np.repeat(run_slots, counts) + moves).astype(kind)
@@ -149,13 +124,15 @@ class Frontier:
             Layer(factor, stride, sources.astype(kind), source_slots, targets, target_slots)
         )
 
-    def _bounded(self, heads: Integers, step: list[int], last: Integers) -> tuple[Any, Any]:
+    def _bounded(
+        self, heads: Integers, step: list[int], last: Integers
+    ) -> tuple[Integers, Integers]:
         """How far along its run a child may lie and leave each constraint within reach.
 
         At a constraint's last factor nothing is left to come, so this is what enforces it.
         """
-        low: Any = np.zeros(len(last), dtype=np.int64)
-        high: Any = last
+        low: Integers = np.zeros(len(last), dtype=np.int64)
+        high = last
         for j, sums, entry in zip(self.open, heads, step, strict=True):
             if entry and j != self.tally:
                 target = self.vectors[j].get(TARGET, 0)
@@ -165,7 +142,9 @@ class Frontier:
                 high = np.minimum(high, (final - sums) // entry)
         return np.minimum(low, last + 1).astype(np.int64), np.maximum(high, -1).astype(np.int64)
 
-    def _trimmed(self, heads: Integers, step: Integers, low: Any, high: Any) -> tuple[Any, Any]:
+    def _trimmed(
+        self, heads: Integers, step: Integers, low: Integers, high: Integers
+    ) -> tuple[Integers, Integers]:
         turn = len(self.layers)
         idle = self.tally, self.closing.get(turn)
         rows = [row for row, j in enumerate(self.open) if j not in idle]

@@ -1,66 +1,88 @@
-"""A network's exact weights, carried through the sweeps as limbs held in doubles."""
+"""A network's exact weights, carried through the sweeps as limbs held in doubles.
+
+A weight is Σ limb[j] 2^(bj). Limbs are non-negative, and may run past b bits. Doubles add and
+multiply whole numbers up to 2^53 without rounding, so all is exact if no limb ever passes that.
+
+The carry rule. Let every limb be at most P, and let G, a layer's growth, be the sum of all limbs
+of all its terms.
+
+1. A limb of the result is a sum of products that uses each limb of each term at most once. So
+   it, and each partial sum on the way in any order, is at most PG.
+2. A pass of carries leaves each limb its low b bits, at most 2^b - 1, plus the high part of the
+   limb below. So it takes P to at most 2^b + ⌊P / 2^b⌋, and repeated passes bring P to 2^b + 1.
+3. Before each layer, passes are made until PG <= 2^53. They end, because `limb_bits` chooses b
+   with 2^b G <= 2^52.5, and 2^b + 1 < 2^(b + 1/2) for b >= 2.
+4. There are always enough limbs that every weight is below 2^(b · limbs). So a top limb is below
+   2^b and has nothing to carry, and a product that would land past the top is 0.
+
+P is tracked in Python integers from the terms alone, so the rule does not depend on the data.
+"""
 
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import gmpy2
 import numpy as np
+from numpy.typing import NDArray
 
 from exactab.engine.budget import Meter
-from exactab.engine.linear.frontier import Integers
+from exactab.engine.linear.factor import Factor
+from exactab.engine.linear.join import folded
+from exactab.engine.linear.layer import Floats, Integers, Terms, TermSource
 from exactab.engine.linear.network import Network
-from exactab.engine.linear.problem import Factor
-from exactab.engine.linear.schedule import Schedule, SweepLayer, factor_bits
-from exactab.engine.linear.sweep import Floats, Sweeper, Terms, Weights, folded, joined
+from exactab.engine.linear.schedule import PACKED_BITS, Schedule
+from exactab.engine.linear.weigh import weigh
 from exactab.engine.polynomials import Polynomial
-from exactab.numeric.convert import Mpz
+from exactab.numeric.types import Mpz
 
 _EXACT = 2**53
 _JOIN_BITS = 20
-"""Products of two limbs this long, summed over a chunk of the join, stay below 2^53."""
+"""A chunk of the join sums 2^12 products of two limbs of at most 2^20 + 2: below 2^53."""
 
 
 def limb_bits(network: Network) -> int:
     """The longest limbs, of an even length, that no layer can push past 2^53."""
 
     def fits(bits: int, factor: Factor) -> bool:
-        whole = factor_bits(factor)
+        whole = factor.bits
+        # G is at most the sum of the terms, and at most 2^b for each of their limbs.
         in_limbs = bits + math.log2((factor.span + 1) * (whole // bits + 1))
         return bits + min(whole, in_limbs) <= 52.5
 
     factors = set(network.block.factors)
-    return next(
-        bits for bits in range(2 * _JOIN_BITS, 0, -2) if all(fits(bits, f) for f in factors)
-    )
+    # Limbs a little too long to pack would be carried at every layer all the same.
+    lengths = [2 * _JOIN_BITS, 38, 36, *range(PACKED_BITS, 0, -2)]
+    return next(bits for bits in lengths if all(fits(bits, f) for f in factors))
 
 
 def exact_weights(schedule: Schedule, proportional: bool, meter: Meter) -> Polynomial:
     """The total weight of the paths with each score."""
-    network = schedule.network
-    bits = limb_bits(network)
-    sweeper = Sweeper(schedule, meter)
+    block, bits = schedule.network.block, limb_bits(schedule.network)
+    short = bits if bits <= _JOIN_BITS else bits // 2
 
-    def counted(route: Sequence[SweepLayer], stage: str) -> Weights:
-        return sweeper.sweep(route, _Limbs(route, bits, proportional).terms, stage)
+    def terms(route: Sequence[int]) -> TermSource:
+        tables = [block.factors[i].terms(proportional) for i in route]
+        return _Limbs(tables, bits, 2**32 - 1 if schedule.packed else _EXACT).terms
 
-    ours = counted(schedule.forward, "Counting from one end")
-    if network.end_scores is not None:
-        scores = network.end_scores.tolist()
-        totals = _integers(ours.values[:, 0].astype(np.int64), bits)
-    else:
-        theirs = counted(schedule.backward, "Counting from the other end")
-        scores, totals = _join(ours, theirs, bits, meter)
-    origin = network.block.origin
-    return {origin + s: gmpy2.mpz(w) for s, w in sorted(zip(scores, totals, strict=True)) if w}
+    scores, partial_sums, _ = weigh(
+        schedule, terms, partial(_shortened, bits=bits), np.int64, meter
+    )
+    totals = np.zeros(len(scores), dtype=object)
+    for sums in partial_sums:
+        # Folding adds many of these, so each is split to leave room.
+        low, high = (_integers(folded(part), short) for part in (sums & (2**32 - 1), sums >> 32))
+        totals += low + (high << 32)
+    pairs = zip(scores.tolist(), totals, strict=True)
+    return {block.origin + score: gmpy2.mpz(weight) for score, weight in pairs if weight}
 
 
 class _Limbs:
-    """Follows bounds on the numbers and on their limbs, to add limbs and carry only when due."""
+    """Applies the carry rule. No weight so far is above `bound`, and no limb above `peak`."""
 
-    def __init__(self, route: Sequence[SweepLayer], bits: int, proportional: bool) -> None:
-        terms = [step.layer.factor.terms(proportional) for step in route]
+    def __init__(self, terms: Sequence[list[Mpz]], bits: int, most: int) -> None:
+        """`most` is the greatest limb that can be stored between layers."""
+        self.most = most
         self.bits, self.sums = bits, [int(sum(each)) for each in terms]
         self.tables = [_in_limbs(each, bits) for each in terms]
         # The last entry makes the final carry leave short limbs for the join.
@@ -73,7 +95,7 @@ class _Limbs:
             self.bound = min(self.bound, _largest(values, bits, self.peak))
         self.bound *= self.sums[index]
         self.peak, passes = self.peak * self.growths[index], 0
-        while self.peak * self.growths[index + 1] > _EXACT:
+        while self.peak * self.growths[index + 1] > _EXACT or self.peak > self.most:
             self.peak, passes = 2**bits + (self.peak >> bits), passes + 1
         limbs = max(limbs, -(-self.bound.bit_length() // bits))
         return Terms(self.tables[index], limbs, partial(_carry, bits=bits, passes=passes))
@@ -99,32 +121,24 @@ def _carry(values: Floats, bits: int, passes: int) -> None:
     """Move each limb's excess to the next. Top limbs have none, so numbers do not mix."""
     flat = values.reshape(-1)
     for _ in range(passes):
-        excess = np.floor(flat * 2.0**-bits)
+        excess = flat * 2.0**-bits
+        np.floor(excess, out=excess)
         flat -= excess * 2.0**bits
         flat[1:] += excess[:-1]
 
 
-def _join(ours: Weights, theirs: Weights, bits: int, meter: Meter) -> tuple[range, Integers]:
-    short = bits if bits <= _JOIN_BITS else bits // 2
-
-    def halves(values: Floats) -> Floats:
-        if short == bits:
-            return values
-        high = np.floor(values * 2.0**-short)
-        pairs = np.stack([values - high * 2.0**short, high], axis=3)
-        return pairs.reshape(*values.shape[:2], -1)
-
-    least, partial_sums = joined(ours, theirs, halves, np.int64)
-    totals: Any = 0
-    for sums in partial_sums:
-        meter.spend(0)
-        # Folding adds many of these, so each is split to leave room.
-        low, high = (_integers(folded(part), short) for part in (sums & (2**32 - 1), sums >> 32))
-        totals += low + (high << 32)
-    return range(least, least + len(totals)), totals
+def _shortened(values: Floats, bits: int) -> Floats:
+    """The same weights in limbs short enough for the join."""
+    if bits <= _JOIN_BITS:
+        return values
+    pairs, high = np.empty((*values.shape, 2)), np.floor(values * 2.0 ** -(bits // 2))
+    pairs[..., 1] = high
+    high *= 2.0 ** (bits // 2)
+    np.subtract(values, high, out=pairs[..., 0])
+    return pairs.reshape(*values.shape[:2], -1)
 
 
-def _integers(limbs: Integers, bits: int) -> Integers:
+def _integers(limbs: Integers, bits: int) -> NDArray[np.object_]:
     numbers = limbs.astype(object)
     while numbers.shape[1] > 1:
         low, high = numbers[:, ::2].copy(), numbers[:, 1::2]

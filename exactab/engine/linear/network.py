@@ -1,17 +1,21 @@
 """A block's network: grown from both ends, joined, and cut down to the nodes on a whole path."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from exactab.engine.budget import Meter, report_progress
-from exactab.engine.linear.frontier import Frontier, Integers, Layer, column_keys
+from exactab.engine.budget import SECOND, Meter, report_progress
+from exactab.engine.linear.frontier import Frontier, column_keys
+from exactab.engine.linear.layer import Floats, Integers, Layer
 from exactab.engine.linear.order import narrowest_order
 from exactab.engine.linear.problem import TARGET, Block, without_target
+from exactab.engine.linear.strips import Strips, strips_of
 from exactab.engine.parallel import in_parallel
+from exactab.errors import TooLargeError
 from exactab.numeric.linear import Span, Vector
 
 _DENSE_SCORES = 2**12
@@ -23,6 +27,11 @@ _BYTES_TO_KEEP_A_NODE = 32
 _WORK_PER_NODE = 500
 _NODES_TO_SHARE = 10_000
 _BYTES_TO_SHARE_A_NODE = 300
+_MEASURED_RANGE = 4
+_WORK_BEFORE_STRIPS = 0.02 * SECOND
+_WORK_TO_FIND_STRIPS = 0.5 * SECOND
+_SHARE_OF_FINDING = 0.2
+"""Finding a network's nodes is about this much of all its work."""
 
 
 @dataclass(frozen=True)
@@ -30,12 +39,14 @@ class Network:
     """Layers from a single start to a single end.
 
     Where scores are too scattered to hold as polynomials they are part of the nodes. Then there
-    are many ends, and `end_scores` gives the score of each.
+    are many ends, and `end_scores` gives the score of each. With `strips`, the nodes leave out one
+    of the block's constraints, and the strips hold it.
     """
 
     block: Block
     layers: tuple[Layer, ...]
     end_scores: Integers | None = None
+    strips: Strips | None = None
 
     @property
     def nbytes(self) -> int:
@@ -47,6 +58,67 @@ def build_network(block: Block, meter: Meter) -> Network | None:
     """The block's live nodes and arcs, or None if no outcome meets its constraints."""
     order, log_widths = narrowest_order(block, meter)
     block = block.reordered(order)
+    if (measured := _measured_covariate(block)) is None:
+        return _grown(block, log_widths, meter)
+    with suppress(TooLargeError):
+        return _grown(block, log_widths, meter, _WORK_BEFORE_STRIPS)
+    try:
+        striped = _with_strips(block, measured, meter)
+        if striped is None or striped.strips is None:
+            return None
+        price = striped.strips.price(None, meter.budget.memory)
+        meter.require(price.memory, price.work)
+    except TooLargeError:
+        return _grown(block, log_widths, meter)
+    # Strips waste room on sums that cannot occur. Where those are most, plain nodes finish first.
+    with suppress(TooLargeError):
+        return _grown(block, log_widths, meter, _SHARE_OF_FINDING * price.work)
+    return striped
+
+
+def _measured_covariate(block: Block) -> Vector | None:
+    """The covariate with the widest range, if that is wide and the rest involve every factor."""
+    count = len(block.factors)
+
+    def extent(covariate: Vector) -> int:
+        entries = [covariate.get(i, 0) for i in range(count)]
+        return (max(entries) - min(entries)) // math.gcd(*entries)
+
+    widest = max(block.covariates, key=extent, default={})
+    covered = set().union(*(each for each in block.covariates if each is not widest))
+    reach = sum(abs(x) * block.factors[i].span for i, x in widest.items())
+    usable = len(covered) == count and reach < 2**30 and not _scattered(block)
+    return widest if usable and extent(widest) >= _MEASURED_RANGE else None
+
+
+def _with_strips(block: Block, measured: Vector, meter: Meter) -> Network | None:
+    """The network of the other constraints, whose nodes hold strips of the measured covariate."""
+
+    def constraint(covariate: Vector) -> Vector:
+        content = math.gcd(*covariate.values())
+        target = (block.target(covariate) or Fraction(0)) / content
+        scaled = {i: x // content * target.denominator for i, x in covariate.items()}
+        return scaled | {TARGET: target.numerator} if target else scaled
+
+    others = tuple(each for each in block.covariates if each is not measured)
+    rest = Block(block.factors, tuple(map(constraint, others)), others)
+    network = _grown(rest, None, meter, _WORK_TO_FIND_STRIPS)
+    strips = network and strips_of(network.layers, constraint(measured), meter)
+    return Network(block, network.layers, strips=strips) if network and strips else None
+
+
+def _grown(
+    block: Block, log_widths: Floats | None, meter: Meter, most_work: float = math.inf
+) -> Network | None:
+    """The network with every constraint in its nodes, if it can be found with `most_work`."""
+    limit, meter.work_limit = meter.work_limit, min(meter.work_limit, meter.work + most_work)
+    try:
+        return _grown_from_both_ends(block, log_widths, meter)
+    finally:
+        meter.work_limit = limit
+
+
+def _grown_from_both_ends(block: Block, log_widths: Floats | None, meter: Meter) -> Network | None:
     factors, constraints = block.factors, _shortest(block.constraints)
     count = len(factors)
     tally = {i: f.score for i, f in enumerate(factors) if f.score} if _scattered(block) else None
@@ -106,7 +178,7 @@ def _scattered(block: Block) -> bool:
     return extent > max(_MOST_DENSE_SCORES, 50 * spans) or math.log(extent) + 5 > log_outcomes
 
 
-def _refuse_if_hopeless(nodes: int, log_widths: NDArray[np.float64], meter: Meter) -> None:
+def _refuse_if_hopeless(nodes: int, log_widths: Floats, meter: Meter) -> None:
     """Scale the estimated widths ahead by the true one here, and refuse what is far too wide."""
     counts = nodes * np.exp(np.minimum(log_widths[0] - log_widths[0, 0], 300)) / _FORECAST_DOUBT
     peak = counts * (_BYTES_TO_FIND_A_NODE + 8 * np.exp(np.minimum(log_widths[1], 12)))
@@ -129,7 +201,10 @@ def _meeting(forward: Frontier, backward: Frontier) -> tuple[Integers, Integers]
 
 
 def _prune(layers: list[Layer], live: Integers) -> None:
-    """Keep what leads to the `live` last nodes, which are renumbered in the order given."""
+    """Keep what leads to the `live` last nodes, which are renumbered in the order given.
+
+    At each layer, `live` lists the old numbers of the targets that lie on a whole path.
+    """
     for index in reversed(range(len(layers))):
         layer = layers[index]
         kind = layer.targets.dtype

@@ -62,6 +62,12 @@ class Block:
         """Whether its factors are Poisson. They are all of one kind."""
         return self.factors[0].exposure is not None
 
+    def target(self, covariate: Vector) -> Fraction | None:
+        """The value, counted from each `low`, to which the constraints fix a covariate's sum."""
+        # The extra position keeps track of how the elimination has scaled the covariate.
+        rest = Span(self.constraints).remainder(covariate | {TARGET + 1: 1})
+        return Fraction(-rest.get(TARGET, 0), rest[TARGET + 1]) if min(rest) >= TARGET else None
+
     def rough_fit(self, aim: int | None = None) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """A model that expects the constraints' targets, and the score `aim` if given.
 

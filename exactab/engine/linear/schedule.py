@@ -13,12 +13,13 @@ from itertools import islice
 import numpy as np
 
 from exactab.engine.budget import Meter
-from exactab.engine.linear.frontier import Integers, Layer
+from exactab.engine.linear.join import JOIN_CHUNK
+from exactab.engine.linear.layer import Integers, Layer, over_ranges
 from exactab.engine.linear.network import Network
-from exactab.engine.linear.problem import Factor
 from exactab.engine.parallel import in_parallel
 
-JOIN_CHUNK = 4096
+PACKED_BITS = 30
+"""Limbs this short are stored as 32-bit integers, which halves the memory."""
 
 # Units of work.
 _PER_NODE = 80
@@ -57,7 +58,8 @@ class Routes:
         self._upcoming = [_steps(each, scored, meter) for each in (enumerate(layers), turned)]
         self._known: tuple[list[SweepLayer], list[SweepLayer]] = [], []
         sizes = np.array([len(layer.targets) for layer in layers])
-        if scored and _NODES_TO_SHARE < sizes.sum() < meter.budget.memory / _BYTES_TO_PLAN_A_NODE:
+        roomy = _NODES_TO_SHARE < sizes.sum() < meter.budget.memory / _BYTES_TO_PLAN_A_NODE
+        if scored and roomy and network.strips is None:
             # Most plans meet near the middle, so both ends can be worked out at once.
             counts = [np.count_nonzero(np.cumsum(s) < 0.47 * s.sum()) for s in (sizes, sizes[::-1])]
             in_parallel(
@@ -90,12 +92,17 @@ class _Sweep:
     buffers: list[float] = field(default_factory=lambda: [0.0, 0.0])
     bits: float = 1.0
 
+    @property
+    def word(self) -> int:
+        """The bytes in which a limb is stored."""
+        return 4 if self.limb_bits and self.limb_bits <= PACKED_BITS else 8
+
     def extend(self) -> None:
         step = next(self.upcoming)
         factor, nodes = step.layer.factor, len(step.layer.targets)
-        self.bits += factor_bits(factor)
+        self.bits += factor.bits
         limbs = math.ceil(self.bits / self.limb_bits) if self.limb_bits else 1
-        digits = math.ceil(factor_bits(factor) / self.limb_bits) if self.limb_bits else 1
+        digits = math.ceil(factor.bits / self.limb_bits) if self.limb_bits else 1
         words, both = step.width * limbs, nodes + self.nodes[-1]
         fan = min(factor.span + 1, self.nodes[-1]) + 8
         arcs = min(nodes, self.nodes[-1]) * fan + both
@@ -105,7 +112,7 @@ class _Sweep:
         )
         # Two buffers take turns, and each keeps the pages of the largest layer it has held.
         turn = len(self.steps) % 2
-        self.buffers[turn] = max(self.buffers[turn], 8.0 * nodes * words)
+        self.buffers[turn] = max(self.buffers[turn], self.word * nodes * words)
         self.memory.append(max(self.memory[-1], sum(self.buffers) + 64.0 * fan * words + 50 * both))
         self.steps.append(step)
         self.words.append(words)
@@ -114,25 +121,25 @@ class _Sweep:
 
 @dataclass(frozen=True)
 class Schedule:
-    """The two sweeps, and the forecast of their work and peak memory."""
+    """Sweeps that meet after `cut` layers, and the forecast of their work and peak memory."""
 
     network: Network
-    forward: Sequence[SweepLayer]
-    backward: Sequence[SweepLayer]
     work: float
     memory: float
+    cut: int
     largest_layer: int
-    """The doubles in the largest layer, with room for its margins."""
-
-
-def factor_bits(factor: Factor) -> float:
-    """An upper bound on log2 of the sum of a factor's weights."""
-    return factor.bits
+    """The limbs in the largest layer, with room for its margins."""
+    forward: Sequence[SweepLayer] = ()
+    backward: Sequence[SweepLayer] = ()
+    """The steps of the sweeps, unless the network has strips, which hold their own."""
+    packed: bool = False
 
 
 def plan(routes: Routes, limb_bits: int | None) -> Schedule:
     """The cheapest schedule, for integers in limbs of `limb_bits` bits or (None) for doubles."""
     network, meter = routes.network, routes.meter
+    if network.strips is not None:
+        return Schedule(network, *network.strips.price(limb_bits, meter.budget.memory))
     count, scored = len(network.layers), network.end_scores is None
     forward, backward = (_Sweep(routes.steps(end), limb_bits) for end in (0, 1))
     for _ in range(count):
@@ -155,7 +162,7 @@ def plan(routes: Routes, limb_bits: int | None) -> Schedule:
         join = ours * theirs * halves * (nodes * _PER_PRODUCT + (chunks + 8) * _PER_JOINED_WORD)
         buffers = max(forward.memory[cut], backward.memory[other])
         # Each sweep's result is kept beside the buffers; a large last one stays in its own.
-        kept = 8 * nodes * ours + min(8 * nodes * theirs, buffers / 4)
+        kept = forward.word * nodes * ours + min(forward.word * nodes * theirs, buffers / 4)
         peak = buffers + kept + 80 * ours * theirs * halves
         return sweeps + join, routes.nbytes + peak
 
@@ -181,11 +188,15 @@ def plan(routes: Routes, limb_bits: int | None) -> Schedule:
         for nodes, words in zip(sweep.nodes[:cuts], sweep.words, strict=False)
     )
     steps = forward.steps[:best], backward.steps[: count - best]
-    return Schedule(network, *steps, *price(best), int(max(sizes)))
+    return Schedule(network, *price(best), best, int(max(sizes)), *steps, forward.word == 4)
 
 
 def _steps(layers: Iterator[tuple[int, Layer]], scored: bool, meter: Meter) -> Iterator[SweepLayer]:
-    """Follow each node's least and greatest score through the layers."""
+    """Follow each node's least and greatest score through the layers.
+
+    After each step, the scores of the paths to a node run from its `least` to its `greatest`, and
+    lie within the step's width from its `offsets` on.
+    """
     least = greatest = offsets = np.zeros(1, dtype=np.int64)
     varied = False
     for position, layer in layers:
@@ -206,13 +217,12 @@ def _steps(layers: Iterator[tuple[int, Layer]], scored: bool, meter: Meter) -> I
         frames = np.repeat(frames, np.diff(starts, append=len(run)))
         shifts = (frames + shear - offsets[layer.sources]).astype(np.int32)
 
-        first = np.searchsorted(layer.source_slots, layer.target_slots - layer.factor.span)
-        stop = np.searchsorted(layer.source_slots, layer.target_slots, side="right")
+        first, stop = layer.parents()
         shear = (layer.target_slots % layer.stride).astype(np.int64) * score
         least, greatest, offsets = np.empty((3, count), dtype=np.int64)
         offsets[layer.targets] = frames[first] + shear
-        least[layer.targets] = _over_ranges(np.minimum, low, first, stop) + shear
-        greatest[layer.targets] = _over_ranges(np.maximum, high, first, stop) + shear
+        least[layer.targets] = over_ranges(np.minimum, low, first, stop) + shear
+        greatest[layer.targets] = over_ranges(np.maximum, high, first, stop) + shear
         yield SweepLayer(
             layer,
             position,
@@ -220,15 +230,3 @@ def _steps(layers: Iterator[tuple[int, Layer]], scored: bool, meter: Meter) -> I
             shifts,
             offsets.astype(np.int32 if np.abs(offsets).max() < 2**30 else np.int64),
         )
-
-
-def _over_ranges(pick: np.ufunc, values: Integers, first: Integers, stop: Integers) -> Integers:
-    """The least or greatest in each range, from two stretches whose length is a power of two."""
-    picked: Integers = pick(values[first], values[stop - 1])
-    longer, size = np.flatnonzero(stop - first > 2), 1
-    while len(longer):
-        values, size = pick(values[:-size], values[size:]), 2 * size
-        starts, stops = first[longer], stop[longer]
-        picked[longer] = pick(values[starts], values[stops - size])
-        longer = longer[stops - starts > 2 * size]
-    return picked

@@ -5,24 +5,16 @@ tiles so that BLAS does the arithmetic. A double holds integers below 2^53 exact
 short limbs involve no rounding, in whatever order they are summed.
 """
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from threading import Lock
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from exactab.engine.budget import Meter, report_progress
-from exactab.engine.linear.frontier import Integers
-from exactab.engine.linear.schedule import JOIN_CHUNK, Schedule, SweepLayer
+from exactab.engine.linear.join import JOIN_CHUNK, Meeting
+from exactab.engine.linear.layer import Floats, Integers, Terms, TermSource
+from exactab.engine.linear.schedule import Schedule, SweepLayer
 from exactab.engine.parallel import in_parallel
-
-Floats: TypeAlias = NDArray[np.float64]
-
-JOIN_BATCH = 1000
-"""This many sums below 2^53 fit an int64."""
 
 _CHUNK_WORDS = 2**16
 
@@ -35,7 +27,7 @@ class Weights:
     ) -> None:
         size, self.margin = len(offsets) * width * limbs, margin * limbs
         needed = size + 2 * self.margin
-        self.buffer = buffer if needed <= len(buffer) else np.empty(needed)
+        self.buffer = buffer if needed <= len(buffer) else np.empty(needed, buffer.dtype)
         self.buffer[: self.margin] = self.buffer[self.margin + size : needed] = 0
         self.values = self.buffer[self.margin : self.margin + size].reshape(-1, width, limbs)
         self.offsets = offsets
@@ -48,7 +40,7 @@ class Weights:
             rows = self.values.reshape(-1, limbs)
             return lambda places: rows.take(sources[places], axis=0)
         windows = sliding_window_view(self.buffer, step.width * limbs)
-        inside = np.pad(np.ones(width * limbs), self.margin)
+        inside = np.pad(np.ones(width * limbs, self.buffer.dtype), self.margin)
         masks = sliding_window_view(inside, step.width * limbs)
 
         def read(places: Integers) -> Floats:
@@ -59,16 +51,29 @@ class Weights:
 
         return read
 
+    def meeting(self, theirs: "Weights") -> Meeting:
+        """Chunks of nodes with nearly the same offset; our windows are padded to line them up."""
+        offsets = self.offsets + theirs.offsets
+        order = np.argsort(offsets, kind="stable")
+        _, width, limbs = self.values.shape
+        slack, words = width // 8, max(self.values[0].size, theirs.values[0].size)
+        size = min(JOIN_CHUNK, max(64, 2 * _CHUNK_WORDS // words))
+        groups = np.split(order, np.flatnonzero(np.diff(offsets[order] // (slack + 1))) + 1)
+        chunks = [alike[i : i + size] for alike in groups for i in range(0, len(alike), size)]
 
-class Terms(NamedTuple):
-    """What a layer multiplies by: `table[d, y]` is limb d of the weight of y successes.
+        def operands(chunk: int) -> tuple[Floats, Floats]:
+            nodes = chunks[chunk]
+            shifts = offsets[nodes] - offsets[nodes[0]]
+            ours = self.values[nodes]
+            if shifts[-1]:
+                lined_up = np.zeros((len(nodes), width + shifts[-1], limbs))
+                windows = sliding_window_view(lined_up, (width, limbs), (1, 2), writeable=True)
+                windows[np.arange(len(nodes)), shifts, 0] = ours
+                ours = lined_up
+            return ours.astype(float, copy=False), theirs.values[nodes].astype(float, copy=False)
 
-    The result has `limbs` limbs, and `finish` adjusts each chunk of it while that is in the cache.
-    """
-
-    table: Floats
-    limbs: int
-    finish: Callable[[Floats], object]
+        firsts = [int(offsets[nodes[0]]) for nodes in chunks]
+        return Meeting(firsts, operands, (width + slack, theirs.values.shape[1]))
 
 
 class Sweeper:
@@ -79,14 +84,12 @@ class Sweeper:
     """
 
     def __init__(self, schedule: Schedule, meter: Meter) -> None:
-        meter.spend(schedule.work, schedule.memory)
         self.meter, self.capacity = meter, schedule.largest_layer
-        self.buffers = [np.empty(self.capacity), np.empty(self.capacity)]
+        self.kind = np.uint32 if schedule.packed else np.float64
+        self.buffers = [self._buffer(), self._buffer()]
 
-    def sweep(
-        self, route: Sequence[SweepLayer], terms: Callable[[int, Floats], Terms], stage: str
-    ) -> Weights:
-        """The weights at the end of a route. `terms` is given each step's index and its input."""
+    def sweep(self, route: Sequence[SweepLayer], terms: TermSource, stage: str) -> Weights:
+        """The weights at the end of a route."""
         margin = max((step.width for step in route), default=1)
         weights = Weights(np.zeros(1, dtype=np.int64), 1, 1, margin, self.buffers[0])
         weights.values[:] = 1
@@ -99,20 +102,29 @@ class Sweeper:
         if 2 * weights.values.size < self.capacity:
             weights.values, weights.buffer = weights.values.copy(), np.empty(0)
         else:
-            self.buffers[0] = np.empty(self.capacity)
+            self.buffers[0] = self._buffer()
         return weights
+
+    def _buffer(self) -> Floats:
+        return np.empty(self.capacity, self.kind)
 
 
 def _advance(
     weights: Weights, step: SweepLayer, terms: Terms, result: Weights, meter: Meter
 ) -> None:
+    """Make each target's window the sum of its sources' windows, each times its arc's term.
+
+    A tile is `height` consecutive targets against the sources that reach any of them. Its entry
+    is the term for the gap between their slots, and 0 where the gap is not from 0 to the span.
+    Windows are read so that within a run equal places hold equal scores, less the arcs' own.
+    """
     table, limbs, finish = terms
     layer, read = step.layer, weights.reader(step)
     had, span = weights.values.shape[2], layer.factor.span
     padded = np.pad(table, ((0, 0), (1, 1)))
     count, sources = len(layer.targets), len(layer.sources)
     height = max(
-        1, min(min(max(8, span // 2), 64) * count // sources, max(16, min(span, 64)), count)
+        1, min(min(max(8, span), 64) * count // sources, max(16, min(2 * span, 64)), count)
     )
     tiles = -(-count // height)
     slots = np.pad(layer.target_slots, (0, tiles * height - count), mode="edge").reshape(tiles, -1)
@@ -128,7 +140,7 @@ def _advance(
         part = slice(start, start + chunk)
         places = firsts[part, None] + np.arange(depths[part].max())
         gaps = slots[part, :, None] - source_slots.take(places, mode="clip")[:, None, :]
-        windows = read(np.minimum(places, sources - 1))
+        windows = read(np.minimum(places, sources - 1)).astype(float, copy=False)
         products = (
             (digit.take(gaps, mode="clip") @ windows).reshape(-1, step.width, had)
             for digit in padded
@@ -143,50 +155,3 @@ def _advance(
         result.values[targets] = total[: len(targets)]
 
     in_parallel(weigh, range(0, tiles, chunk))
-
-
-def joined(
-    ours: Weights, theirs: Weights, prepare: Callable[[Floats], Floats], kind: type
-) -> tuple[int, Iterator[NDArray[Any]]]:
-    """Σ over the nodes of a cut of the two sides' products: the least score, and partial sums.
-
-    Each partial sum, of at most `JOIN_BATCH` chunks of nodes, is indexed by (the node's offset
-    plus our coefficient, our limb, their coefficient, their limb).
-    """
-    offsets = ours.offsets + theirs.offsets
-    least, order = int(offsets.min()), np.argsort(offsets, kind="stable")
-    left, right = (prepare(side.values[:1]).shape[1:] for side in (ours, theirs))
-    size = min(JOIN_CHUNK, max(64, 4 * _CHUNK_WORDS // max(math.prod(left), math.prod(right))))
-    groups = np.split(order, np.flatnonzero(np.diff(offsets[order])) + 1)
-    chunks = [alike[i : i + size] for alike in groups for i in range(0, len(alike), size)]
-    adding = Lock()
-
-    def partial_sum(batch: list[Integers]) -> NDArray[Any]:
-        sums: NDArray[Any] = np.zeros((offsets.max() - least + left[0], left[1], *right), kind)
-
-        def add(nodes: Integers) -> None:
-            a, b = (prepare(side.values[nodes]).reshape(len(nodes), -1) for side in (ours, theirs))
-            products: NDArray[Any] = (a.T @ b).reshape(left + right).astype(kind, copy=False)
-            with adding:
-                sums[offsets[nodes[0]] - least :][: left[0]] += products
-
-        # Rounded sums are added in one order, so that a result repeats to the last bit.
-        in_parallel(add, batch, fewest=math.inf if kind is float else 8)
-        return sums
-
-    batches = range(0, len(chunks), JOIN_BATCH)
-    return least, (partial_sum(chunks[i : i + JOIN_BATCH]) for i in batches)
-
-
-def folded(sums: NDArray[Any]) -> NDArray[Any]:
-    """Gather a partial sum of `joined` by total coefficient and total limb."""
-    if sums.shape[0] < sums.shape[2]:
-        sums = sums.transpose(2, 3, 0, 1)
-    width, limbs, other_width, other_limbs = sums.shape
-    by_score = np.zeros((width + other_width - 1, limbs, other_limbs), sums.dtype)
-    for coefficient in range(other_width):
-        by_score[coefficient : coefficient + width] += sums[:, :, coefficient]
-    total = np.zeros((len(by_score), limbs + other_limbs - 1), sums.dtype)
-    for limb in range(other_limbs):
-        total[:, limb : limb + limbs] += by_score[:, :, limb]
-    return total

@@ -1,19 +1,59 @@
 """The exact weights of a problem: each part's polynomial, and their product."""
 
+import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from exactab.engine.budget import Meter
 from exactab.engine.linear.limbs import exact_weights, limb_bits
-from exactab.engine.linear.line import Line
+from exactab.engine.linear.line import Line, without_content
 from exactab.engine.linear.network import Network, build_network
 from exactab.engine.linear.problem import Parts, Problem, split
-from exactab.engine.linear.schedule import Routes, Schedule, factor_bits, plan
+from exactab.engine.linear.residues import prime_count, weight_bits, weights_from_residues
+from exactab.engine.linear.schedule import Routes, Schedule, plan
 from exactab.engine.polynomials import Polynomial, product, product_cost
+from exactab.errors import TooLargeError
 
 _WORK_PER_WEIGHT = 1500
 _WORK_PER_BIT = 0.15
+
+
+class ExactPlan(NamedTuple):
+    """A schedule to run once in limbs, or else once for each of so many `primes`."""
+
+    schedule: Schedule
+    primes: float = 0
+
+    @property
+    def work(self) -> float:
+        """The forecast work in all."""
+        return self.schedule.work * max(self.primes, 1)
+
+    def weights(self, proportional: bool, meter: Meter) -> Polynomial:
+        """The total weight of the paths with each score."""
+        if not self.primes:
+            return exact_weights(self.schedule, proportional, meter)
+        weights = weights_from_residues(self.schedule, meter)
+        if not (proportional and weights):
+            return weights
+        return dict(zip(weights, without_content(list(weights.values())), strict=True))
+
+
+def exact_plan(routes: Routes) -> ExactPlan:
+    """The cheaper way to weigh a network exactly."""
+    block, bits = routes.network.block, limb_bits(routes.network)
+    # Residues are for long terms.
+    primes = prime_count(block) if max(f.bits for f in block.factors) > bits else math.inf
+    if primes == math.inf:
+        return ExactPlan(plan(routes, bits))
+    plans = [ExactPlan(plan(routes, None), primes)]
+    with suppress(TooLargeError):
+        plans.append(ExactPlan(plan(routes, bits)))
+    memory = routes.meter.budget.memory
+    return min(plans, key=lambda each: (each.schedule.memory > memory, each.work))
 
 
 @dataclass(frozen=True)
@@ -30,9 +70,9 @@ class Prepared:
         return [Routes(network, self.meter) for network in self.networks]
 
     @cached_property
-    def schedules(self) -> list[Schedule]:
+    def plans(self) -> list[ExactPlan]:
         """The plan for weighing each network exactly."""
-        return [plan(routes, limb_bits(routes.network)) for routes in self.routes]
+        return [exact_plan(routes) for routes in self.routes]
 
     def exact_cost(self, tilt_bits: float = 0) -> tuple[float, float]:
         """The forecast work and peak memory of `weights`, and of a tilt of so many bits a step."""
@@ -41,15 +81,15 @@ class Prepared:
         for network in self.networks:
             factors = network.block.factors
             degree = sum(factor.span for factor in factors if factor.score) // 2
-            sizes.append((degree, sum(map(factor_bits, factors))))
+            sizes.append((degree, weight_bits(network.block)))
         work, memory = product_cost(sizes)
         work += sum(steps * (_WORK_PER_WEIGHT + bits * _WORK_PER_BIT) for steps, bits in sizes)
         if tilt_bits:
             degree, bits = map(sum, zip((0, 0), *sizes, strict=True))
             tilted = degree * (bits + degree * tilt_bits)
             work, memory = work + 4 * tilted, max(memory, tilted / 2)
-        work += sum(schedule.work for schedule in self.schedules)
-        return work, max([memory, *(schedule.memory for schedule in self.schedules)])
+        work += sum(each.work for each in self.plans)
+        return work, max([memory, *(each.schedule.memory for each in self.plans)])
 
     def weights(self) -> Polynomial:
         """The weight of each score."""
@@ -57,7 +97,9 @@ class Prepared:
         self.meter.require(memory, work)
         proportional = self.parts.proportional
         factors = _line_polynomials(self.parts.lines, proportional)
-        factors += [exact_weights(each, proportional, self.meter) for each in self.schedules]
+        factors += [each.weights(proportional, self.meter) for each in self.plans]
+        if not all(factors):
+            return {}
         shift = self.parts.origin
         return {score + shift: weight for score, weight in product(factors, self.meter).items()}
 

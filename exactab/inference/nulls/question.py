@@ -12,7 +12,7 @@ import numpy as np
 
 from exactab.engine.generating import GeneratingFunction
 from exactab.engine.linear.problem import TARGET, Problem
-from exactab.errors import TooLargeError
+from exactab.errors import TooLargeError, argument
 from exactab.inference.strata import Strata
 from exactab.numeric.convert import simplest
 from exactab.numeric.linear import Span, Vector, sparse, whole_multiple
@@ -121,7 +121,7 @@ class Question:
         if not self.is_finite:
             raise TooLargeError(
                 "The exact test needs the total count to be fixed by the other terms, and here it "
-                'is not. Use method="saddlepoint" or method="asymptotic".'
+                f"is not. Use {argument('method', 'saddlepoint')}."
             )
         constraints = self.nuisance()
         for vector in constraints:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import accumulate
 
-from exactab.numeric.convert import Number, exact_value, nearest_float
+from exactab.numeric.convert import exact_value, nearest_float
+from exactab.numeric.types import Number
 
 ADJUSTMENTS = ("holm", "benjamini-hochberg")
 _FAR_BELOW_DOUBLES = 2.0**-600

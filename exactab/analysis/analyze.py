@@ -10,9 +10,10 @@ from exactab.analysis.roles import Roles, named_axis, occupied, roles_of, stacke
 from exactab.analysis.stratified import stratified
 from exactab.analysis.two_way import one_way, two_way
 from exactab.data.table import Axis, Table, TableLike, as_table, default_names, shape_text
-from exactab.engine.budget import Budget, Meter
+from exactab.engine.budget import Budget
+from exactab.engine.choices import Method
 from exactab.errors import InputError, TooLargeError
-from exactab.inference.options import checked_method
+from exactab.inference.driver import checked_options
 from exactab.models.factorial import Factorial
 from exactab.numeric.interval import probability
 from exactab.numeric.precision import DEFAULT_DIGITS, checked_digits
@@ -32,7 +33,7 @@ def analyze(
     strata: Axis | Iterable[Axis] | None = None,
     split: str | Iterable[str] | None = None,
     alpha: Any = 0.05,
-    method: str = "auto",
+    method: Method = "auto",
     digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
     rng: Any = None,
@@ -55,8 +56,7 @@ def analyze(
     (Fraction(17, 35), ['Pearson', 'Yates', 'likelihood ratio'])
     """
     given = as_table(table)
-    checked_method(method, None, rng)
-    Meter(budget)
+    checked_options(method, rng=rng, budget=budget)
     level, seed = probability(alpha, "alpha"), 0 if rng is None else rng
     findings = Findings(level, method, checked_digits(digits), budget, seed)
     roles = roles_of(given, response, exposure, strata)

@@ -10,8 +10,8 @@ from exactab.engine.budget import Budget
 from exactab.errors import InputError, TooLargeError
 from exactab.numeric.convert import at_most
 from exactab.results.analysis import Analysis
-from exactab.results.result import Result, interval_text
-from exactab.results.text import number_text
+from exactab.results.result import Result
+from exactab.results.text import interval_text, number_text
 
 Test: TypeAlias = Callable[..., Result]
 """A named test with its table bound, waiting for the shared options."""

@@ -6,17 +6,21 @@ from concurrent.futures import Executor, Future
 from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from exactab.analysis.adjust import ADJUSTMENTS, adjusted
-from exactab.analysis.margins import SharedMargins
 from exactab.analysis.rows import Job, Row
 from exactab.data.table import Table, TableLike, as_table
 from exactab.engine.budget import report_progress
+from exactab.engine.shared_margins import SharedMargins
 from exactab.engine.small import SMALL_TOTAL
 from exactab.errors import ExactabError, InputError, one_of
+from exactab.inference.rungs.ladder import may_sample
+from exactab.methods.two_way.fisher import FISHER
+from exactab.numeric.types import NumberLike
+from exactab.results.result import Result
 
 Item: TypeAlias = tuple[int, Hashable, Any]
 """A table's position and key, and its 2x2 counts, its `Table`, or why it could not be read."""
@@ -29,11 +33,11 @@ _PLAIN = {"two_sided": "probability", "midp": False, "odds_ratio": 1, "method": 
 
 def analyze_many(
     tables: Iterable[TableLike] | Mapping[Hashable, TableLike] | Table,
-    test: str | Callable[..., Any] = "fisher_exact",
+    test: str | Callable[..., object] = "fisher_exact",
     *,
-    options: Mapping[str, Any] | None = None,
-    adjust: str | None = None,
-    confidence_level: Any = None,
+    options: Mapping[str, object] | None = None,
+    adjust: Literal["holm", "benjamini-hochberg"] | None = None,
+    confidence_level: NumberLike | None = None,
     executor: Executor | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> Iterator[Row]:
@@ -69,7 +73,7 @@ def analyze_many(
     return rows if adjust is None else _with_adjustment(rows, adjust)
 
 
-def _keyed(tables: Any) -> tuple[Iterable[tuple[Hashable, Any]], int | None]:
+def _keyed(tables: object) -> tuple[Iterable[tuple[Hashable, object]], int | None]:
     if isinstance(tables, Table) and len(tables.shape) > 2:
         (_, keys), *axes = tables.levels.items()
         parts = (Table(counts, dict(axes), notes=tables.notes) for counts in tables.counts)
@@ -99,10 +103,10 @@ def _snapshot(table: Any) -> Any:
 
 def _rows(job: Job, items: Iterable[Item]) -> Iterator[Row]:
     shared = _shared_margins(job)
-    repeatable = job.name and job.options.get("method") not in ("monte-carlo", "auto")
+    repeatable = job.name and not may_sample(job.options.get("method"))
 
     @lru_cache(_KEPT_RESULTS)
-    def remembered(table: Table, notes: tuple[str, ...]) -> Any:
+    def remembered(table: Table, notes: tuple[str, ...]) -> Result:
         return job.run(table, 0)
 
     for position, key, table in items:
@@ -127,8 +131,8 @@ def _shared_margins(job: Job) -> SharedMargins | None:
     options = dict(job.options)
     alternative = options.pop("alternative", None) or "two-sided"
     plain = all(name in _PLAIN and value == _PLAIN[name] for name, value in options.items())
-    if job.name == "fisher_exact" and plain and job.seed is None and not job.confidence_level:
-        return SharedMargins(alternative)
+    if job.test is FISHER and plain and job.seed is None and not job.confidence_level:
+        return SharedMargins(str(alternative))
     return None
 
 

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from exactab.analysis.named import TESTS, full_name, named_test
-from exactab.engine.univariate.rules import Rule
-from exactab.errors import InputError, one_of, unknown_name
-from exactab.inference.options import METHODS, checked_method, chosen_seed
-from exactab.numeric.convert import Number, nearest_float
+from exactab.analysis.named import check_options, resolved
+from exactab.data.table import TableLike
+from exactab.errors import InputError
+from exactab.inference.options import Seed, checked_seed, chosen_seed
+from exactab.inference.rungs.ladder import may_sample
+from exactab.inference.spec import Settings, Spec
+from exactab.numeric.convert import nearest_float
 from exactab.numeric.interval import probability
+from exactab.numeric.types import Number, NumberLike
 from exactab.results.result import Precise, Result, strict_json
 from exactab.results.text import number_text
 
-SEVERAL_RESULTS = ("interactions", "partition_chi_square", "partition_information", "two_step_test")
 _FROM_THE_RESULT = (
     "test method statistic df pvalue pvalue_fraction log10_pvalue estimate confidence_low "
     "confidence_high error_bound samples seed standard_error notes"
@@ -31,70 +32,58 @@ COLUMNS = ("key", *_FROM_THE_RESULT.split(), "adjusted_pvalue", "error")
 
 @dataclass(frozen=True)
 class Job:
-    """A test and its options, checked before any table is read. `name` is None for a user's own."""
+    """A test and its options, checked before any table is read."""
 
-    function: Callable[..., Any]
-    name: str | None
-    options: Mapping[str, Any]
+    test: Spec | Callable[..., object]
+    options: Settings
     seed: int | None
     confidence_level: Fraction | None
 
+    @property
+    def name(self) -> str | None:
+        """The test's name; None for a user's own."""
+        return self.test.name if isinstance(self.test, Spec) else None
+
     @classmethod
-    def of(cls, test: Any, options: Mapping[str, Any] | None, confidence_level: Any) -> Job:
+    def of(
+        cls,
+        test: str | Callable[..., object],
+        options: Settings | None,
+        confidence_level: NumberLike | None,
+    ) -> Job:
         """The job for a test's name or function."""
         given = dict(options or {})
         if isinstance(test, partial) and not test.args:
-            test, given = test.func, test.keywords | given
-        function = test if callable(test) else named_test(test)
-        name = our_name(function)
-        if name in SEVERAL_RESULTS:
-            raise InputError(
-                f"{name} gives several results for a table, and a row holds one. Choose another "
-                "test, or in Python pass a function that picks one of its results."
-            )
-        if name:
-            check_options(name, given)
-        if confidence_level is not None:
-            confidence_level = probability(confidence_level, "confidence_level")
-        rng = given.pop("rng", None)
-        checked_method("auto", None, rng)
-        seed = None if rng is None else chosen_seed(rng)
-        return cls(function, name, given, seed, confidence_level)
+            given, test = test.keywords | given, test.func
+        if isinstance(chosen := resolved(test), Spec):
+            if chosen.gives != "result":
+                raise InputError(
+                    f"{chosen.name} gives several results for a table, and a row holds one. Choose "
+                    "another test, or in Python pass a function that picks one of its results."
+                )
+            check_options(chosen, given)
+        level = (
+            None if confidence_level is None else probability(confidence_level, "confidence_level")
+        )
+        rng = checked_seed(cast("Seed", given.pop("rng", None)))
+        job = cls(chosen, given, None, level)
+        # The seed is chosen here and not by a worker, since an executor may cache a repeated call.
+        seeded = rng is not None or (job.name and may_sample(given.get("method")))
+        return replace(job, seed=chosen_seed(rng)) if seeded else job
 
-    def run(self, table: Any, position: int) -> Result:
+    def run(self, table: TableLike, position: int) -> Result:
         """Test one table. Its random stream depends on its position, never on who runs it."""
         options = dict(self.options)
         if self.seed is not None:
             stream = np.random.default_rng([self.seed, position])
             options["rng"] = int(stream.integers(2**53))
-        result = self.function(table, **options)
+        result = self.test(table, **options)
         if not isinstance(result, Result):
             raise InputError(f"The test must return one result; got {type(result).__name__}.")
         # The result keeps its estimate and interval, so that a worker does that work too.
         if self.confidence_level is not None:
             result.to_dict(self.confidence_level)
         return result
-
-
-def our_name(function: object) -> str | None:
-    """The name of one of exactab's own tests, given its function."""
-    name = getattr(function, "__name__", None)
-    return name if name in TESTS and function is named_test(name) else None
-
-
-def check_options(test: str, options: Mapping[str, Any]) -> None:
-    """Refuse options that would fail on every table."""
-    _, *parameters = inspect.signature(named_test(test)).parameters.values()
-    named = {each.name: each.default for each in parameters if each.kind != each.VAR_POSITIONAL}
-    for name in options:
-        if name not in named:
-            raise unknown_name(f"{full_name(test)} option", name, named)
-    for name, default in named.items():
-        if default is inspect.Parameter.empty and name not in options:
-            raise InputError(f"{full_name(test)} needs the option {name!r}.")
-    rule = {name: options.get(name) for name in ("alternative", "two_sided", "midp")}
-    Rule(**{name: value for name, value in rule.items() if value is not None})
-    one_of("method", options.get("method") or "exact", METHODS)
 
 
 @dataclass(frozen=True, repr=False)
@@ -138,16 +127,16 @@ class Row:
         known |= {"adjusted_pvalue": self.adjusted_pvalue, "error": self.error}
         return {name: known.get(name) for name in COLUMNS} | {"key": strict_json(self.key)}
 
-    def _outline(self) -> Any:
+    def _outline(self) -> Result:
         """A result with every value that a row shows."""
-        _, outcome, *shortcut = self._source
-        if not shortcut:
+        job, outcome, *shortcut = self._source
+        if isinstance(outcome, Result):
             return outcome
         ratio, df = shortcut
         if not ratio[1]:
-            return self.result
+            return cast("Result", self.result)
         precise = Precise(self.precise_pvalue, Fraction(*ratio), df)
-        return Result("fisher_exact", "", precise, notes=getattr(outcome, "notes", ()))
+        return Result(job.name, "", precise, notes=getattr(outcome, "notes", ()))
 
     def __repr__(self) -> str:
         said = self.error[:80] if self.error else f"p={number_text(self.precise_pvalue)}"

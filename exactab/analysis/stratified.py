@@ -5,7 +5,8 @@ from functools import partial
 
 from exactab.analysis.findings import Findings, and_text, p_text
 from exactab.data.table import Table
-from exactab.inference.strata import Strata, informative, listing, stratify
+from exactab.inference.degenerate import informative
+from exactab.inference.strata import Strata, listing, stratify
 from exactab.methods.multiway.independence import independence_test
 from exactab.methods.stratified.breslow_day import breslow_day_test
 from exactab.methods.stratified.cmh import cmh_test

@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -17,12 +17,14 @@ from exactab.errors import InputError, one_of
 if TYPE_CHECKING:
     from exactab.data.table import Table
 
-_ADJUSTMENTS = {
+_ADJUSTMENTS: dict[str, Literal["holm", "benjamini-hochberg"]] = {
     "holm": "holm",
     "bh": "benjamini-hochberg",
     "benjamini-hochberg": "benjamini-hochberg",
 }
 _MOST_JOBS = 256
+_MOST_WINDOWS_PROCESSES = 61
+"""Past this, a process pool is refused on Windows."""
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -96,6 +98,8 @@ def _workers(jobs: int | None) -> Iterator[Executor | None]:
 
     others = set(multiprocessing.active_children())
     context = multiprocessing.get_context("spawn")
+    if sys.platform == "win32":
+        jobs = min(jobs or 1, _MOST_WINDOWS_PROCESSES)
     ignoring = signal.SIGINT, signal.SIG_IGN
     with ProcessPoolExecutor(jobs, context, signal.signal, ignoring) as pool:
         try:

@@ -131,11 +131,11 @@ def run_test(
     out: Output,
 ) -> None:
     """Run one named test."""
-    from exactab.analysis.named import full_name
+    from exactab.analysis.named import find_spec
     from exactab.results.analysis import Analysis
     from exactab.results.result import Result
 
-    name, form = full_name(name), out.checked_format(file)
+    name, form = find_spec(name).name, out.checked_format(file)
     options = conventions.arguments() | test_options.arguments() | effort.arguments()
     if batch.by:
         write_batch(_batch(name, file, data, parts, options, batch, confidence_level, form), out)
@@ -174,14 +174,14 @@ def explain(
     out: Output,
 ) -> None:
     """Derive a test step by step on your own numbers."""
-    from exactab.analysis.named import full_name, usual_test
+    from exactab.analysis.named import find_spec, usual_test
 
     form = out.checked_format(file, ("text", "markdown", "latex", "html"))
     options = conventions.arguments() | effort.arguments()
     with progress():
         table = parts.laid_out(data.read(file, parts.columns, enough=parts.complete))
         if term is None:
-            name = full_name(test or usual_test(table.shape))
+            name = (find_spec(test) if test else usual_test(table.shape)).name
             result = _named(name, table, parts, options | test_options.arguments())
         elif test or test_options != TestOptions() or parts.strata:
             raise InputError("--term takes no --test, --strata or named test's option.")
@@ -205,18 +205,17 @@ def list_examples() -> None:
 
 def list_tests() -> None:
     """List the tests that `exactab test` runs."""
-    from exactab.analysis.named import TESTS, named_test
+    from exactab.analysis.named import every_spec
 
-    summaries = {name: (named_test(name).__doc__ or "").split("\n")[0] for name in TESTS}
+    summaries = {spec.name: spec.summary for spec in every_spec()}
     Output().write("\n".join(f"{name}\n  {summary}" for name, summary in summaries.items()))
 
 
 def _named(name: str, table: "Table", parts: Parts, options: dict[str, Any]) -> Any:
-    from exactab.analysis.named import named_test
+    from exactab.analysis.named import find_spec
 
     table, options = fitted_to(name, table, parts, options)
-    groups = options.pop("groups", ())
-    return named_test(name)(table, *groups, **options)
+    return find_spec(name)(table, **options)
 
 
 def _batch(
@@ -235,7 +234,7 @@ def _batch(
         raise InputError("--group does not apply with --by; choose with --variables and --given.")
     table = data.read(file, [batch.by, *parts.columns], enough=parts.complete)
     table = parts.laid_out(table, batch.by)
-    name = name or usual_test(table.shape[1:])
+    name = name or usual_test(table.shape[1:]).name
     table, options = fitted_to(name, table, parts, options)
     yield from batch.run(table, name, options, level, form)
 

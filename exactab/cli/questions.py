@@ -1,6 +1,5 @@
 """The options that say what is asked of a table: its variables' parts, and a test's conventions."""
 
-import inspect
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -125,10 +124,10 @@ def fitted_to(
     name: str, table: "Table", parts: Parts, options: dict[str, Any]
 ) -> tuple["Table", dict[str, Any]]:
     """A laid-out table and the options as the test `name` takes them. None is ignored."""
-    from exactab.analysis.named import named_test
+    from exactab.analysis.named import find_spec
+    from exactab.inference.spec import own_parameters
 
-    _, *parameters = inspect.signature(named_test(name)).parameters.values()
-    taken = {each.name: each for each in parameters}
+    taken = own_parameters(spec := find_spec(name))
     if parts.strata and "given" in taken and "given" not in options:
         count = len(names(parts.strata))
         options = options | {"given": list(table.names[-2 - count : -2])}
@@ -137,7 +136,7 @@ def fitted_to(
     outcome_last = parts.response or parts.exposure or parts.event
     # A trend runs along the columns, but a file usually has a row for each dose.
     tall = len(table.shape) > 1 and table.shape[-2] > table.shape[-1] == 2
-    if name == "trend_test" and (outcome_last or tall):
+    if spec.groups_in_columns and (outcome_last or tall):
         table = table.transpose(*table.names[:-2], -1, -2)
     for option in options:
         if option not in taken:

@@ -1,15 +1,21 @@
-"""A table seen as a stack of two-way tables, and the policy for those that say nothing."""
+"""A table seen as a stack of two-way tables."""
 
 import itertools
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from exactab.data.table import Axis, Table, TableLike, as_table, axis_indices, shape_text
-from exactab.errors import InputError
+from exactab.errors import InputError, argument
 
+AxesLike: TypeAlias = Axis | Iterable[Axis]
+"""One axis or several, by name or position."""
+
+Item = TypeVar("Item")
 _NAMED_IN_A_NOTE = 6
 
 
@@ -53,6 +59,24 @@ class Strata:
         """What an odds ratio of 2x2 strata compares, in the table's words."""
         return odds_ratio_words(self.names[-2], self.rows, self.names[-1], self.columns)
 
+    @cached_property
+    def stacked(self) -> Table:
+        """The strata that were kept, as a table whose first axis is their labels."""
+        *outer, rows, columns = self.names
+        labels: Sequence[Hashable] = self.labels
+        if len(outer) == 1:
+            labels = [self.table.levels[outer[0]][position] for position in self.kept]
+        name = " and ".join(outer) or "stratum"
+        name += "s" * 2 * (name in (rows, columns))
+        return Table(self.counts, {name: labels, rows: self.rows, columns: self.columns})
+
+    def cell_text(self, position: int) -> str:
+        """A cell of the stacked counts, by flat position, in the table's words."""
+        k, i, j = np.unravel_index(position, self.counts.shape)
+        row, column = self.names[-2:]
+        parts = self.labels[k], f"{row}={self.rows[i]}", f"{column}={self.columns[j]}"
+        return ", ".join(filter(None, parts))
+
 
 def odds_ratio_words(
     row: str, rows: Sequence[Hashable], column: str, columns: Sequence[Hashable]
@@ -66,7 +90,7 @@ def odds_ratio_words(
 
 def stratify(
     table: TableLike,
-    strata: Axis | Iterable[Axis] | None = None,
+    strata: AxesLike | None = None,
     *,
     rows: int | None = None,
     columns: int | None = None,
@@ -90,29 +114,15 @@ def stratify(
     shape = [whole.shape[axis] for axis in inner]
     if not fits(shape):
         as_in_r = strata is None and len(whole.shape) == 3 and fits(whole.shape)
-        hint = " If the strata come last, as R lays them out, pass strata=-1." if as_in_r else ""
+        hint = f" If the strata come last, as R lays them out, pass {argument('strata', -1)}."
+        hint *= as_in_r
         raise InputError(f"{got}, and its rows and columns are {shape_text(shape)}.{hint}")
     counts = whole.counts.transpose(outer + inner).reshape(-1, *shape)
     return Strata(whole, counts, outer + inner, np.arange(len(counts)), whole.notes)
 
 
-def informative(strata: Strata) -> Strata:
-    """Set aside, with a note, each stratum whose margins allow only one table."""
-    rows, columns = (np.count_nonzero(strata.counts.sum(axis), axis=1) for axis in (2, 1))
-    useful = (rows > 1) & (columns > 1)
-    if useful.all():
-        return strata
-    note = "The margins allow only one table, so the data hold no information."
-    if len(strata.axes) > 2:
-        idle = [label for label, used in zip(strata.labels, useful, strict=True) if not used]
-        count = "1 stratum" if len(idle) == 1 else f"{len(idle):,} strata"
-        note = f"Set aside {count} whose margins allow only one table: {listing(idle)}."
-    counts, kept = strata.counts[useful], strata.kept[useful]
-    return replace(strata, counts=counts, kept=kept, notes=(*strata.notes, note))
-
-
-def listing(items: Sequence[object]) -> str:
+def listing(items: Sequence[Item], name: Callable[[Item], str] = str) -> str:
     """The first few items, for a note, and how many more there are."""
     more = len(items) - _NAMED_IN_A_NOTE
-    shown = "; ".join(map(str, items[:_NAMED_IN_A_NOTE]))
+    shown = "; ".join(map(name, items[:_NAMED_IN_A_NOTE]))
     return f"{shown}; and {more:,} more" if more > 0 else shown

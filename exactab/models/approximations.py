@@ -7,19 +7,25 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from exactab.engine.budget import Meter
+from exactab.engine.choices import TwoSided
 from exactab.engine.linear.line import Line
 from exactab.engine.linear.problem import Parts
 from exactab.engine.solution import Hypothesis, Solution, solve
 from exactab.engine.univariate.estimates import exponential
 from exactab.engine.univariate.rules import Rule
 from exactab.errors import InputError
-from exactab.inference.normal import normal_result
-from exactab.inference.one_statistic import Label, Options
-from exactab.numeric.convert import Number, to_mpf, to_number
+from exactab.inference.answer import Answer, Observed
+from exactab.inference.driver import run_test
+from exactab.inference.options import Options
+from exactab.inference.spec import Label
+from exactab.inference.statistic import Normal, Statistic
+from exactab.numeric.convert import to_mpf, to_number
 from exactab.numeric.interval import Interval
 from exactab.numeric.precision import context
+from exactab.numeric.types import Number
+from exactab.results.evidence import TailWorking, Working
 from exactab.results.interval import Estimate
-from exactab.results.result import Precise, Result
+from exactab.results.result import Result
 
 
 class Margins(NamedTuple):
@@ -50,7 +56,15 @@ class Margins(NamedTuple):
 
 
 @dataclass(frozen=True)
-class BinomialWorking:
+class ZelenMoments(Working):
+    """The 2x2 tables from which (3.36), for the `interaction`, or (3.38) takes its moments."""
+
+    tables: Sequence[Margins]
+    interaction: bool
+
+
+@dataclass(frozen=True)
+class BinomialWorking(TailWorking):
     """The steps (3.39) to (3.44): S₁ is near binomial on `eta` trials, with odds `odds` exp(αβ)."""
 
     tables: tuple[Margins, Margins]
@@ -72,7 +86,7 @@ class BinomialWorking:
             value, to_number(working.log1p(to_mpf(working, value - 1))), "binomial approximation"
         )
 
-    def log_interval(self, level: Fraction, two_sided: str | None) -> Interval:
+    def log_interval(self, level: Fraction, two_sided: TwoSided | None) -> Interval:
         """(3.45): the binomial limits on P, carried over to the interaction."""
         if two_sided not in (None, "central"):
             raise InputError("The interval (3.45) is central; leave two_sided out.")
@@ -89,7 +103,7 @@ def zelen_approximations(
 ) -> tuple[Result, ...]:
     """Those of Zelen's approximations that are defined for a main effect or the interaction."""
     tables = [Margins(a + b, c + d, b + d, d) for (a, b), (c, d) in counts]
-    observed = sum(table.s for table in tables)
+    observed: int = sum(table.s for table in tables)
     mean, variance = (
         sum(each, Fraction(0)) for each in zip(*((t.mean, t.variance) for t in tables), strict=True)
     )
@@ -102,9 +116,9 @@ def zelen_approximations(
         variance = share * first.variance
     if variance and options.odds_ratio == 1:
         title = f"normal ({'3.36' if interaction else '3.38'})"
-        found.append(
-            normal_result(replace(label, title=title), observed, mean, variance, options, tables)
-        )
+        law, working = Normal(observed, mean, variance), ZelenMoments(tables, interaction)
+        statistic = Statistic(Observed("z", None), law, sided=True, working=working)
+        found.append(run_test(replace(label, title=title), None, statistic, options.large_sample))
     if interaction and (binomial := _binomial(label, tables[0], tables[1], options)):
         found.append(binomial)
     return tuple(found)
@@ -128,11 +142,15 @@ def _binomial(label: Label, first: Margins, second: Margins, options: Options) -
     working = BinomialWorking((first, second), (fits[0], fits[1]), psi, eta, pi, odds, solution)
     chance: Number = hypothesis.odds_ratio / (1 + hypothesis.odds_ratio)
     details = {"trials": eta, "probability": chance}
-    return replace(label, title="binomial (3.46)").on(
-        Precise(solution.pvalue, Fraction(second.s), None, options.digits, None, details, working),
-        method="asymptotic",
+    answer = Answer(
+        solution.pvalue,
         arithmetic="exact" if solution.error_bound is None else "float",
         error_bound=solution.error_bound,
-        options=replace(options, rule=rule).conventions(),
+        estimator=working,
+        details=details,
         working=working,
     )
+    conventions = replace(options, rule=rule).conventions(sided=True, rules=True, midp=False)
+    statistic = Statistic(Observed("sufficient statistic", Fraction(second.s)), lambda _: answer)
+    label = replace(label, title="binomial (3.46)", options=conventions)
+    return run_test(label, None, statistic, options.large_sample)

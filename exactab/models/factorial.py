@@ -12,18 +12,19 @@ import numpy as np
 
 from exactab.data.table import Axis, TableLike, as_table, axis_index, level_index
 from exactab.engine.budget import Budget
+from exactab.engine.choices import Alternative, Arithmetic, Method, MidP, TwoSided
 from exactab.engine.generating import GeneratingFunction
-from exactab.engine.univariate.rules import Rule
 from exactab.errors import InputError, unknown_name
+from exactab.inference.driver import checked_options
 from exactab.inference.nulls.question import INTERCEPT
-from exactab.inference.one_statistic import Options
-from exactab.inference.terms import WorkQuota
+from exactab.inference.options import Seed
 from exactab.models.factorial_cells import Cells, standard_order
 from exactab.models.factorization import Link, factorization
 from exactab.models.step_down import step_down
 from exactab.numeric.convert import rational
 from exactab.numeric.interval import probability
 from exactab.numeric.precision import DEFAULT_DIGITS
+from exactab.numeric.types import NumberLike
 from exactab.results.analysis import Analysis
 from exactab.results.result import Result
 
@@ -138,12 +139,14 @@ class Factorial:
         self,
         term: Term,
         *,
-        alternative: str = "two-sided",
-        two_sided: str = "probability",
-        midp: bool | str = False,
-        odds_ratio: Any = 1,
-        method: str = "exact",
-        arithmetic: str = "auto",
+        alternative: Alternative = "two-sided",
+        two_sided: TwoSided = "probability",
+        midp: MidP = False,
+        odds_ratio: NumberLike = 1,
+        method: Method = "exact",
+        arithmetic: Arithmetic = "auto",
+        samples: int | None = None,
+        rng: Seed = None,
         digits: int = DEFAULT_DIGITS,
         budget: Budget | None = None,
     ) -> Result:
@@ -153,23 +156,35 @@ class Factorial:
         and the higher ones are summed out. With one or two factors, Zelen's normal and binomial
         approximations stand beside the exact value in `approximations`.
         """
-        rule = Rule(alternative, two_sided, midp)
-        options = Options(rule, odds_ratio, method, arithmetic, digits, budget)
+        options = checked_options(
+            method,
+            arithmetic,
+            midp,
+            samples,
+            rng,
+            digits,
+            budget,
+            alternative=alternative,
+            two_sided=two_sided,
+            odds_ratio=odds_ratio,
+        )
         if not any(z := self._term(term)):
             raise InputError(
                 f"The constant is not tested. Choose from: {', '.join(self.terms[1:])}."
             )
-        return self._cells.test(z, options, WorkQuota())
+        return self._cells.test(z, options)
 
     def step_down(
         self,
         alpha: Any = 0.05,
         *,
         split: str | Iterable[str] | None = None,
-        two_sided: str = "probability",
-        midp: bool | str = False,
-        method: str = "auto",
-        arithmetic: str = "auto",
+        two_sided: TwoSided = "probability",
+        midp: MidP = False,
+        method: Method = "auto",
+        arithmetic: Arithmetic = "auto",
+        samples: int | None = None,
+        rng: Seed = None,
         digits: int = DEFAULT_DIGITS,
         budget: Budget | None = None,
     ) -> Analysis:
@@ -181,8 +196,11 @@ class Factorial:
         p-values are not adjusted for this search. By default a term that is too large for exact
         work is labelled so, and gets the likelihood-ratio test.
         """
-        rule = Rule("two-sided", two_sided, midp)
-        options = Options(rule, Fraction(1), method, arithmetic, digits, budget)
+        # A fixed seed, so that the same data always lead to the same analysis.
+        rng = 0 if rng is None and method == "auto" else rng
+        options = checked_options(
+            method, arithmetic, midp, samples, rng, digits, budget, two_sided=two_sided
+        )
         preferred = [split] if isinstance(split, str) else list(split or ())
         for name in preferred:
             if name not in self.factors:

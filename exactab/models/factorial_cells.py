@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from exactab.data.table import Table
 from exactab.inference.nulls.question import INTERCEPT, Question
-from exactab.inference.one_statistic import Label, Options
-from exactab.inference.terms import WorkQuota
+from exactab.inference.options import Options
+from exactab.inference.regression import term_test
+from exactab.inference.spec import Label
 from exactab.models.approximations import zelen_approximations
 from exactab.results.result import Result
 
@@ -116,10 +117,10 @@ class Cells:
             table=self.whole,
         )
 
-    def test(self, term: Binary, options: Options, quota: WorkQuota) -> Result:
+    def test(self, term: Binary, options: Options) -> Result:
         """The test of a term, with Zelen's approximations where he gives them."""
         label = self.label(term)
-        result = quota.test(label, self.question(term), options)
+        result = term_test(label, self.question(term), options)
         if len(term) > 2 or result.method != "exact":
             return result
         tested = term.index(1)

@@ -6,22 +6,26 @@ import numbers
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any, TypeAlias
 
 from exactab.data.levels import plain
 from exactab.data.table import default_names
 from exactab.engine.budget import SECOND, Budget
+from exactab.engine.choices import Alternative, Arithmetic, Method, MidP, TwoSided
 from exactab.engine.generating import GeneratingFunction
 from exactab.engine.univariate.rules import Rule
 from exactab.errors import InputError, unknown_name
+from exactab.inference.descent import WorkQuota, sharing
+from exactab.inference.driver import checked_options
 from exactab.inference.nulls.question import INTERCEPT, Question
-from exactab.inference.one_statistic import Label, Options
-from exactab.inference.terms import WorkQuota
+from exactab.inference.options import Options, Seed
+from exactab.inference.regression import term_test
+from exactab.inference.spec import Label
 from exactab.models.formula import Design, read_formula
 from exactab.numeric.convert import rational_rows, simplest, whole_counts
 from exactab.numeric.interval import probability
 from exactab.numeric.precision import DEFAULT_DIGITS
+from exactab.numeric.types import NumberLike
 from exactab.results.analysis import Analysis
 from exactab.results.result import Result
 
@@ -103,12 +107,14 @@ class Logistic:
         self,
         term: Term | Sequence[Term],
         *,
-        alternative: str = "two-sided",
-        two_sided: str = "probability",
-        midp: bool | str = False,
-        odds_ratio: Any = 1,
-        method: str = "exact",
-        arithmetic: str = "auto",
+        alternative: Alternative = "two-sided",
+        two_sided: TwoSided = "probability",
+        midp: MidP = False,
+        odds_ratio: NumberLike = 1,
+        method: Method = "exact",
+        arithmetic: Arithmetic = "auto",
+        samples: int | None = None,
+        rng: Seed = None,
         digits: int = DEFAULT_DIGITS,
         budget: Budget | None = None,
     ) -> Result:
@@ -117,19 +123,31 @@ class Logistic:
         A joint test orders outcomes by `two_sided="probability"` or `"score"`.
         `method="asymptotic"` is the likelihood-ratio test.
         """
-        rule = Rule(alternative, two_sided, midp)
-        options = Options(rule, odds_ratio, method, arithmetic, digits, budget)
-        return self._test(term, options, WorkQuota())
+        options = checked_options(
+            method,
+            arithmetic,
+            midp,
+            samples,
+            rng,
+            digits,
+            budget,
+            alternative=alternative,
+            two_sided=two_sided,
+            odds_ratio=odds_ratio,
+        )
+        return self._test(term, options)
 
     def summary(
         self,
         terms: Iterable[Term | Sequence[Term]] | None = None,
         *,
         confidence_level: Any = 0.95,
-        two_sided: str = "probability",
-        midp: bool | str = False,
-        method: str = "auto",
-        arithmetic: str = "auto",
+        two_sided: TwoSided = "probability",
+        midp: MidP = False,
+        method: Method = "auto",
+        arithmetic: Arithmetic = "auto",
+        samples: int | None = None,
+        rng: Seed = None,
         digits: int = DEFAULT_DIGITS,
         budget: Budget | None = None,
     ) -> Analysis:
@@ -139,8 +157,10 @@ class Logistic:
         likelihood-ratio test.
         """
         level = probability(confidence_level, "confidence_level")
-        options = Options(
-            Rule("two-sided", two_sided, midp), Fraction(1), method, arithmetic, digits, budget
+        # A fixed seed, so that the same data always lead to the same analysis.
+        rng = 0 if rng is None and method == "auto" else rng
+        options = checked_options(
+            method, arithmetic, midp, samples, rng, digits, budget, two_sided=two_sided
         )
         # Rules and floats that need a single statistic apply to the columns alone.
         joint = replace(
@@ -149,11 +169,12 @@ class Logistic:
             arithmetic="auto",
         )
         chosen = self.terms if terms is None else [terms] if isinstance(terms, str) else terms
-        quota, results = WorkQuota(_SUMMARY_WORK), []
-        for term, columns in [(term, self._columns(term)) for term in chosen]:
-            results.append(self._test(term, joint if len(columns) > 1 else options, quota))
-            if len(columns) > 1 and isinstance(term, str):
-                results += [self._test(column, options, quota) for column in columns]
+        results = []
+        with sharing(WorkQuota(_SUMMARY_WORK, stretch=10)):
+            for term, columns in [(term, self._columns(term)) for term in chosen]:
+                results.append(self._test(term, joint if len(columns) > 1 else options))
+                if len(columns) > 1 and isinstance(term, str):
+                    results += [self._test(column, options) for column in columns]
         exact = "Logistic regression" if method == "asymptotic" else "Exact logistic regression"
         size = f"{sum(self._successes):,} events in {sum(self._trials):,} trials"
         return Analysis(
@@ -238,7 +259,7 @@ class Logistic:
             {name: columns[name] for name in tested},
         )
 
-    def _test(self, term: Term | Sequence[Term], options: Options, quota: WorkQuota) -> Result:
+    def _test(self, term: Term | Sequence[Term], options: Options) -> Result:
         design, columns = self._design, self._columns(term)
         asked = term if isinstance(term, list | tuple) else [term]
         name = ", ".join(t if isinstance(t, str) else ", ".join(self._columns(t)) for t in asked)
@@ -249,7 +270,7 @@ class Logistic:
         label = Label(
             "Logistic", "Exact conditional test", term=name, direction=direction, notes=self._notes
         )
-        return quota.test(label, self._question(columns), options)
+        return term_test(label, self._question(columns), options)
 
 
 def _factors(term: str) -> list[str]:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from exactab.engine.budget import SECOND
-from exactab.inference.fits.likelihood import likelihood_ratio_test
-from exactab.inference.one_statistic import Options
-from exactab.inference.terms import WorkQuota
+from exactab.inference.answer import ONE_POINT
+from exactab.inference.descent import WorkQuota, sharing
+from exactab.inference.options import Options
+from exactab.inference.regression import term_test
 from exactab.models.factorial_cells import Binary, Cells
 from exactab.numeric.convert import at_most
 from exactab.results.analysis import Analysis
@@ -24,7 +25,8 @@ def step_down(
 ) -> Analysis:
     """Test from the highest interaction down, splitting the table wherever one is real."""
     search = _Search(alpha, preferred, options)
-    search.analyse(cells)
+    with sharing(WorkQuota(_WORK, stretch=5)):
+        search.analyse(cells)
     note = f"Each p-value is judged at {number_text(alpha)}, and none is adjusted for the search."
     return Analysis(
         title=f"Zelen's step-down analysis of {cells.event}",
@@ -41,7 +43,6 @@ class _Search:
     alpha: Fraction
     preferred: Sequence[str]
     options: Options
-    quota: WorkQuota = field(default_factory=lambda: WorkQuota(_WORK))
     results: list[Result] = field(default_factory=list)
     sentences: list[str] = field(default_factory=list)
 
@@ -64,14 +65,14 @@ class _Search:
             self.say(cells, self.effect(cells, self.test(cells, term)))
 
     def test(self, cells: Cells, term: Binary) -> Result:
-        result = cells.test(term, self.options, self.quota)
+        result = cells.test(term, self.options)
         if (
             result.method == "exact"
             and 2 < len(term) <= _MOST_FACTORS_COMPARED
             and not _uninformative(result)
         ):
             label = cells.label(term)
-            ratio = likelihood_ratio_test(label, cells.question(term), self.options)
+            ratio = term_test(label, cells.question(term), self.options.large_sample)
             precise = replace(ratio.precise, estimator=None)
             result = replace(
                 result, approximations=(replace(ratio, title="likelihood ratio", precise=precise),)
@@ -80,7 +81,7 @@ class _Search:
         return result
 
     def real(self, result: Result) -> bool:
-        return at_most(result.precise.pvalue, self.alpha)
+        return result.precise.pvalue is not None and at_most(result.precise.pvalue, self.alpha)
 
     def split(self, cells: Cells, term: Binary, result: Result) -> None:
         factors = list(itertools.compress(cells.factors, term))
@@ -114,4 +115,4 @@ class _Search:
 
 
 def _uninformative(result: Result) -> bool:
-    return result.df == 0 or (result.method == "exact" and not result.working.solution.informative)
+    return result.df == 0 or ONE_POINT in result.notes

@@ -16,7 +16,8 @@ def rational_root(square: Mpq | Fraction) -> Mpq | None:
     """The square root of a rational if that is rational, else None."""
     top, bottom = square.numerator, square.denominator
     if gmpy2.is_square(top) and gmpy2.is_square(bottom):
-        return gmpy2.mpq(gmpy2.isqrt(top), gmpy2.isqrt(bottom))
+        root: Mpq = gmpy2.mpq(gmpy2.isqrt(top), gmpy2.isqrt(bottom))
+        return root
     return None
 
 

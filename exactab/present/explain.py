@@ -1,49 +1,15 @@
 """`explain`: a result, derived on its own numbers."""
 
-from collections.abc import Callable
-from typing import Any
-
 from exactab.errors import InputError
-from exactab.inference.fits.strata import DeviancePartition
-from exactab.inference.normal import NormalWorking
-from exactab.inference.nulls.joint import JointWorking
-from exactab.inference.nulls.reference_set import ReferenceSet
-from exactab.inference.statistics.stratum_ratios import StratumEstimates
-from exactab.inference.statistics.wald import Wald
-from exactab.methods.interaction.bartlett import BartlettEquation
 from exactab.methods.interaction.interaction_rows import Interactions
-from exactab.methods.interaction.norton_iteration import Departures
-from exactab.methods.multiway.lancaster import LancasterParts
-from exactab.methods.stratified.breslow_day import BreslowDay
-from exactab.methods.stratified.cmh import PooledCells
-from exactab.methods.stratified.pooled import MantelHaenszel
-from exactab.methods.two_way.homogeneity import Binomials
-from exactab.methods.two_way.partition import Collapsed
-from exactab.models.approximations import BinomialWorking
 from exactab.present.derivation import Derivation, Step
 from exactab.present.document import Bullets
-from exactab.present.steps import approximations, conditional, fits, pooled, wald
-from exactab.present.steps.reference_set import loglinear
+from exactab.present.registry import DERIVATION
+from exactab.present.steps import approximations, wald
 from exactab.present.steps.referral import referral
 from exactab.present.steps.wording import step
-from exactab.present.workings import solution_of
 from exactab.results.analysis import Analysis
 from exactab.results.result import Result, heading
-
-_STATISTICS: dict[type, Callable[[Result, Any], list[Step]]] = {
-    BartlettEquation: fits.bartlett,
-    Departures: fits.norton,
-    DeviancePartition: fits.pythagoras,
-    Wald: wald.wald,
-    StratumEstimates: pooled.weighted,
-    MantelHaenszel: pooled.mantel_haenszel,
-    BreslowDay: pooled.breslow_day,
-    PooledCells: pooled.summed_strata,
-    Binomials: pooled.binomials,
-    LancasterParts: pooled.lancaster,
-    Collapsed: pooled.component,
-}
-"""For each kind of working, the steps that lead to its statistic."""
 
 
 def explain(result: Result | Analysis | Interactions) -> Derivation:
@@ -53,6 +19,9 @@ def explain(result: Result | Analysis | Interactions) -> Derivation:
     (1972), section 2. The steps are read off the computation that gave the result, and long ones
     are shortened visibly. Print the derivation, show it in a notebook, or pass it to `report`.
     `steps` holds the steps, and `expressions` the sympy expressions by name.
+
+    Args:
+        result: A test's result, an analysis, or estimated interactions.
 
     >>> import exactab as xt
     >>> derivation = explain(xt.fisher_exact([[3, 1], [1, 3]]))
@@ -72,9 +41,12 @@ def explain(result: Result | Analysis | Interactions) -> Derivation:
         )
     parts, seen = [], set()
     for each in result:
-        shared = isinstance(each.working, DeviancePartition) and id(each.working) in seen
-        parts.append(_derived(each, shared))
-        seen.add(id(each.working))
+        # Several parts of a partition rest on one record, which is derived once.
+        record = each.evidence.statistic
+        parts.append(
+            _derived(each, shared=record is not None and record.stands_alone and id(record) in seen)
+        )
+        seen.add(id(record))
     steps = tuple(each for part in parts for each in part.steps)
     return Derivation(result.title, steps, result.table, tuple(parts))
 
@@ -89,20 +61,13 @@ def _derived(result: Result, shared: bool = False) -> Derivation:
 
 
 def _steps(result: Result) -> list[Step]:
-    working = result.working
-    if solution := solution_of(result):
-        return conditional.one_statistic(result, solution)
-    if isinstance(working, JointWorking):
-        return conditional.joint(result, working)
-    if isinstance(working, ReferenceSet):
-        return loglinear(result, working)
-    if isinstance(working, NormalWorking | BinomialWorking):
-        return approximations.approximation(result)
-    if type(working) in _STATISTICS:
-        return [*_STATISTICS[type(working)](result, working), referral(result)]
-    short = step(
-        "The statistic",
-        "This result keeps no record of how its statistic was found, so only the last step is "
-        f"derived. The documentation of {result.test} defines it.",
-    )
-    return [short, referral(result)]
+    """The null model, the statistic, and its tail; each as far as the result keeps a record."""
+    evidence = result.evidence
+    alone = result.method == "asymptotic" and evidence.statistic and evidence.statistic.stands_alone
+    null = None if alone else DERIVATION(result, evidence.null)
+    statistic = DERIVATION(result, evidence.statistic)
+    return [
+        *(null or ()),
+        *(statistic or ()),
+        *(DERIVATION(result, evidence.tail) or [referral(result)]),
+    ]

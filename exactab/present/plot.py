@@ -1,6 +1,5 @@
 """`plot`: the picture that suits a result, and those that an HTML report shows."""
 
-from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -8,12 +7,15 @@ from typing import Any
 from exactab.data.table import Table
 from exactab.engine.distribution import RandomizedTest
 from exactab.errors import InputError, one_of
+from exactab.inference.nulls.linear import ConditionalWorking
 from exactab.methods.interaction.interaction_rows import Interactions
 from exactab.methods.two_step.power import Power, SampleSize
 from exactab.present.document import Figure
 from exactab.present.pictures import distribution, forest, mosaic, power, pvalue, style
+from exactab.present.registry import PICTURES, Offered
 from exactab.present.workings import solution_of
 from exactab.results.analysis import Analysis
+from exactab.results.interval import DirectEstimator
 from exactab.results.result import Result
 
 KINDS = ("distribution", "pvalue", "forest", "mosaic", "power")
@@ -27,9 +29,6 @@ _CAPTIONS = {
     "red one emptier.",
     "power": "The chance of rejecting the null hypothesis.",
 }
-
-Offered = dict[str, Callable[[], Figure]]
-"""Kinds of picture, best first, each with a function that makes it."""
 
 
 def plot(result: Any, kind: str | None = None, ax: Any = None) -> Any:
@@ -100,14 +99,18 @@ def pictures(subject: Any) -> Offered:
 
 def _of_result(result: Result, level: Fraction) -> Offered:
     offered: Offered = {}
-    solution = solution_of(result)
-    if solution:
-        offered |= _simple("distribution", partial(distribution.draw, result))
-    if result.precise.estimator and result.precise.estimate is not None:
+    evidence, solution = result.evidence, solution_of(result)
+    for working in evidence.tail, evidence.statistic, evidence.null:
+        offered |= PICTURES(result, working, level) or {}
+    if isinstance(evidence.tail, ConditionalWorking):
+        offered |= _simple("distribution", partial(distribution.draw, result, evidence.tail))
+    if result.log_estimate is not None and not isinstance(
+        result.precise.estimator, DirectEstimator
+    ):
         offered |= _simple("pvalue", partial(pvalue.draw, result, level=level))
     if len(forest.strata_of(result)) > 1:
         offered["forest"] = lambda: _forest(forest.of_strata(result, level))
-    offered |= _mosaic(mosaic.of_result(result))
+    offered |= {} if "mosaic" in offered else _mosaic(mosaic.of_result(result))
     if solution and solution.distribution is not None:
         offered |= _simple(
             "power", lambda ax: power.draw_conditional(result.randomized_test(1 - level), ax)
@@ -138,6 +141,6 @@ def _forest(lines: forest.Forest) -> Figure:
 
 
 def _mosaic(tiles: mosaic.Mosaic | None) -> Offered:
-    if tiles is None or not tiles.drawable:
+    if tiles is None or not mosaic.drawable(tiles.table):
         return {}
     return _simple("mosaic", partial(mosaic.draw, tiles), 4.6)

@@ -9,15 +9,15 @@ from typing import Any
 
 from exactab.data.table import Table
 from exactab.errors import unknown_name
-from exactab.results.result import (
-    Result,
-    all_notes,
+from exactab.results.result import Result, all_notes, method_text, strict_json
+from exactab.results.text import (
+    aligned,
     estimate_text,
+    html_table,
     interval_text,
-    method_text,
-    strict_json,
+    number_text,
+    printable,
 )
-from exactab.results.text import aligned, html_table, number_text, printable
 
 SCHEMA = 1
 

@@ -8,32 +8,37 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from exactab.data.table import Table
+from exactab.engine.choices import Arithmetic, Method, TwoSided
 from exactab.errors import InputError
-from exactab.numeric.convert import (
-    Number,
-    fraction_text,
-    integer_text,
-    nearest_float,
-    to_mpf,
-    to_number,
-)
+from exactab.numeric.convert import fraction_text, integer_text, nearest_float, to_mpf, to_number
 from exactab.numeric.interval import Interval, probability
 from exactab.numeric.precision import DEFAULT_DIGITS, context
-from exactab.results.interval import Estimate, Estimator
+from exactab.numeric.types import Mpf, Number, NumberLike
+from exactab.results.encoding import encodable
+from exactab.results.evidence import Evidence, TailWorking
+from exactab.results.interval import DirectEstimator, Estimate, Estimator, Measure
 from exactab.results.text import (
+    SHOWN_DIGITS,
     aligned,
+    estimate_text,
     exact_text,
     html_table,
+    interval_text,
     number_text,
+    p_text,
     printable,
-    telling_digits,
+    pvalue_text,
 )
+
+if TYPE_CHECKING:
+    from exactab.engine.distribution import Distribution, RandomizedTest
+    from exactab.engine.joint import JointDistribution
 
 _LONGEST_JSON_INTEGER = 2**63
 
@@ -49,23 +54,24 @@ class Precise:
     expected: NDArray[np.object_] | None = field(default=None, compare=False)
     details: Mapping[str, Any] = field(default_factory=dict, compare=False)
     estimator: Estimator | None = field(default=None, compare=False)
+    standard_error: Number | None = None
 
     @cached_property
     def _estimate(self) -> Estimate | None:
         return self.estimator.estimate() if self.estimator else None
 
     @cached_property
-    def _log_intervals(self) -> dict[tuple[Fraction, str | None], Interval]:
+    def _intervals(self) -> dict[tuple[Fraction, str | None], Interval]:
         return {}
 
     @property
     def estimate(self) -> Number | None:
-        """The estimated odds ratio."""
+        """The estimate of the result's `measure`."""
         return self._estimate.value if self._estimate else None
 
     @property
     def log_estimate(self) -> Number | None:
-        """The estimated log odds ratio."""
+        """The estimate's logarithm, if the measure has one."""
         return self._estimate.log if self._estimate else None
 
     @property
@@ -84,19 +90,30 @@ class Precise:
         return to_number(working.log10(to_mpf(working, self.pvalue)))
 
     def confidence_interval(
-        self, confidence_level: Any = 0.95, *, two_sided: str | None = None, log: bool = False
+        self,
+        confidence_level: NumberLike = 0.95,
+        *,
+        two_sided: TwoSided | None = None,
+        log: bool = False,
     ) -> Interval:
-        """The odds ratios that the test does not reject; `two_sided` inverts another rule."""
-        if self.estimator is None:
+        """The values that the test does not reject; `two_sided` inverts another rule."""
+        if (estimator := self.estimator) is None:
             raise InputError("This test has no single odds ratio, so it has no interval.")
         key = probability(confidence_level, "confidence_level"), two_sided
-        if key not in self._log_intervals:
-            self._log_intervals[key] = self.estimator.log_interval(*key)
-        working = context(self.digits + 5)
-        limits = self._log_intervals[key].converted(to_number)
-        if log:
+        if key not in self._intervals:
+            solve = (
+                estimator.interval
+                if isinstance(estimator, DirectEstimator)
+                else estimator.log_interval
+            )
+            self._intervals[key] = solve(*key).converted(to_number)
+        limits, working = self._intervals[key], context(self.digits + 5)
+        if log != isinstance(estimator, DirectEstimator):
             return limits
-        return limits.converted(lambda limit: to_number(working.exp(to_mpf(working, limit))))
+        if log and limits.low < 0:
+            raise InputError("log=True does not apply to limits below zero; leave it out.")
+        convert = working.log if log else working.exp
+        return limits.converted(lambda limit: to_number(convert(to_mpf(working, limit))))
 
     def __repr__(self) -> str:
         return f"<Precise pvalue={exact_text(self.pvalue, self.digits) or None}>"
@@ -108,28 +125,43 @@ class Result:
 
     `test` names the function that made it, `term` what was tested, and `within` the part of the
     table it was tested in. `direction` says what is compared with what, in the table's own words.
-    `options` holds the conventions that shaped the p-value. `working` is what `explain` and `plot`
-    read; its layout is not public.
+    `options` holds the conventions that shaped the p-value. Tests make results; the
+    constructor is not public, and nor is `evidence`, which `explain` and `plot` read.
     """
 
     test: str
     title: str
     precise: Precise
-    method: str = "exact"
-    arithmetic: str = "exact"
+    method: Method = "exact"
+    arithmetic: Arithmetic = "exact"
     term: str | None = None
     within: str | None = None
     direction: str | None = None
     statistic_name: str = "statistic"
     notes: tuple[str, ...] = ()
-    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    options: Mapping[str, object] = field(default_factory=dict, hash=False)
     error_bound: float | None = None
     samples: int | None = None
     seed: int | None = None
-    standard_error: float | None = None
     approximations: tuple[Result, ...] = ()
     table: Table | None = None
-    working: Any = field(default=None, compare=False)
+    _measure: Measure = "odds ratio"
+    _evidence: Evidence | Callable[[], Evidence] = field(default=Evidence(), compare=False)
+
+    @property
+    def evidence(self) -> Evidence:
+        """What the result keeps of its computation."""
+        return self._evidence if isinstance(self._evidence, Evidence) else self._evidence()
+
+    @property
+    def measure(self) -> Measure | None:
+        """What `estimate` and its interval are; None where the test estimates nothing."""
+        return self._measure if self.precise.estimator else None
+
+    @property
+    def standard_error(self) -> float | None:
+        """The standard error of a sampled p-value."""
+        return _float(self.precise.standard_error)
 
     @property
     def pvalue(self) -> float | None:
@@ -153,12 +185,12 @@ class Result:
 
     @property
     def estimate(self) -> float | None:
-        """The estimated odds ratio, computed when first read."""
+        """The estimate of the `measure`, computed when first read."""
         return _float(self.precise.estimate)
 
     @property
     def log_estimate(self) -> float | None:
-        """The estimated log odds ratio."""
+        """The estimate's logarithm, if the measure has one."""
         return _float(self.precise.log_estimate)
 
     @property
@@ -178,35 +210,44 @@ class Result:
         return {name: _each(value, _plain) for name, value in self.precise.details.items()}
 
     @property
-    def distribution(self) -> Any:
+    def distribution(self) -> Distribution | JointDistribution | None:
         """The conditional `Distribution` of a single-statistic exact test, else None."""
-        return getattr(self.working, "distribution", None)
+        return self.evidence.tail.distribution if self.evidence.tail else None
 
     def confidence_interval(
-        self, confidence_level: Any = 0.95, *, two_sided: str | None = None, log: bool = False
+        self,
+        confidence_level: NumberLike = 0.95,
+        *,
+        two_sided: TwoSided | None = None,
+        log: bool = False,
     ) -> Interval:
-        """The odds ratios that the test does not reject; `two_sided` inverts another rule."""
+        """The values of the `measure` that the test does not reject.
+
+        Args:
+            confidence_level: One less the level at which values are rejected.
+            two_sided: A two-sided rule to invert in place of the test's own.
+            log: Whether to give the limits' logarithms.
+        """
         limits = self.precise.confidence_interval(confidence_level, two_sided=two_sided, log=log)
         return limits.converted(nearest_float)
 
-    def randomized_test(self, alpha: Any = 0.05) -> Any:
+    def randomized_test(self, alpha: NumberLike = 0.05) -> RandomizedTest:
         """The randomised uniformly most powerful unbiased test of the same hypothesis.
 
-        For a 2x2 table this is Tocher's test. It needs an exact test of one statistic.
+        Its size is `alpha`. For a 2x2 table it is Tocher's test.
+        It needs an exact test of one statistic.
         """
-        if self.method != "exact" or not hasattr(self.working, "randomized_test"):
-            raise InputError("The randomised test needs an exact test of one statistic.")
-        return self.working.randomized_test(alpha)
+        return (self.evidence.tail or TailWorking()).randomized_test(alpha)
 
-    def to_dict(self, confidence_level: Any = 0.95) -> dict[str, Any]:
+    def to_dict(self, confidence_level: NumberLike | None = 0.95) -> dict[str, Any]:
         """The result as strict JSON data; an infinite number is the text "inf" or "-inf".
 
         With `confidence_level=None` the estimate and interval are left null and not computed.
         """
         estimated = confidence_level is not None and self.precise.estimator is not None
-        interval = self.confidence_interval(confidence_level) if estimated else None
-        exact = self.precise.pvalue if self.method != "monte-carlo" else None
+        exact = self.precise.pvalue if self.samples is None else None
         level = probability(confidence_level, "confidence_level") if estimated else None
+        interval = self.confidence_interval(level) if level else None
         fields = {
             "test": self.test,
             "title": self.title,
@@ -234,6 +275,7 @@ class Result:
             "details": self.precise.details,
             "notes": self.notes + (interval.notes if interval else ()),
             "approximations": [each.to_dict(confidence_level) for each in self.approximations],
+            "measure": self.measure,
         }
         return dict(strict_json(fields))
 
@@ -248,12 +290,12 @@ class Result:
 
     def __repr__(self) -> str:
         term = f" {self.term[:40]!r}" if self.term else ""
-        return f"<Result {self.test}{term}: p={number_text(self.precise.pvalue)}, {self.method}>"
+        return f"<Result {self.test}{term}: {p_text(self).replace(' ', '')}, {self.method}>"
 
     def __str__(self) -> str:
         rows, sentences = _description(self)
         lines = [f"  {line}" for line in aligned(rows).splitlines()]
-        return "\n".join([printable(heading(self)), *lines, *map(printable, sentences)])
+        return encodable("\n".join([printable(heading(self)), *lines, *map(printable, sentences)]))
 
     def _repr_html_(self) -> str:
         return html_table(heading(self), *_description(self))
@@ -267,31 +309,33 @@ def heading(result: Result) -> str:
 
 def method_text(result: Result) -> str:
     """How the p-value was got, in a few words."""
-    if result.method == "monte-carlo":
-        error = number_text(result.standard_error, 2)
-        return f"Monte Carlo, {result.samples:,} samples, standard error {error}"
+    if result.samples is not None:
+        name = "Monte Carlo" if result.method == "monte-carlo" else "importance sampling"
+        error = number_text(result.precise.standard_error, 2)
+        return f"{name}, {result.samples:,} samples, standard error {error}"
     if result.arithmetic == "float":
         return f"{result.method}, in floats, relative error {number_text(result.error_bound, 2)}"
+    if result.arithmetic == "bounds":
+        return f"{result.method}, proven between {' and '.join(proven_range(result))}"
     return result.method
 
 
-def interval_text(result: Result, confidence_level: Any = 0.95) -> str:
-    """The confidence interval as "low to high", or nothing where there is none."""
-    if result.precise.estimator is None:
-        return ""
-    limits = result.precise.confidence_interval(confidence_level)
-    return " to ".join(number_text(limit, telling_digits(*limits)) for limit in limits)
+def proven_range(result: Result, digits: int = SHOWN_DIGITS) -> tuple[str, str]:
+    """The range that `error_bound` allows the p-value, each end rounded outward."""
+    assert result.precise.pvalue is not None
+    working = context(digits + 20)
+    pvalue = to_mpf(working, result.precise.pvalue)
+    reach = pvalue * (result.error_bound or 0)
+
+    def rounded(end: Mpf, outward: Callable[[Mpf], Mpf]) -> str:
+        unit = working.mpf(10) ** (working.floor(working.log10(end)) - digits + 1)
+        return number_text(outward(end / unit) * unit, digits)
+
+    low, high = pvalue - reach, min(pvalue + reach, working.one)
+    return rounded(low, working.floor) if low > 0 else "0", rounded(high, working.ceil)
 
 
-def estimate_text(result: Result, confidence_level: Any = 0.95) -> str:
-    """The estimate, to as many digits as its interval is shown."""
-    if result.precise.estimate is None:
-        return ""
-    limits = result.precise.confidence_interval(confidence_level)
-    return number_text(result.precise.estimate, telling_digits(*limits))
-
-
-def all_notes(result: Result, confidence_level: Any = 0.95) -> tuple[str, ...]:
+def all_notes(result: Result, confidence_level: NumberLike = 0.95) -> tuple[str, ...]:
     """The result's notes and those of its interval."""
     if result.precise.estimator is None:
         return result.notes
@@ -316,21 +360,18 @@ def strict_json(value: Any) -> Any:
 
 def _description(result: Result) -> tuple[list[tuple[str, str]], list[str]]:
     precise = result.precise
-    shown = number_text if result.method == "monte-carlo" else exact_text
+    exact = result.samples is None and isinstance(precise.pvalue, Fraction)
     conventions = ", ".join(f"{name}={value}" for name, value in result.options.items())
     label = f" ({result.estimate_label})" if result.estimate_label else ""
     rows = [
         (result.statistic_name, exact_text(precise.statistic)),
         ("df", "" if result.df is None else str(result.df)),
-        ("p-value", shown(precise.pvalue)),
+        ("p-value", exact_text(precise.pvalue) if exact else pvalue_text(result)),
         ("method", method_text(result)),
         ("options", conventions),
-        ("odds ratio", estimate_text(result) + label),
+        (result.measure or "", estimate_text(result) + label),
         ("95% interval", interval_text(result)),
-        *(
-            (each.title, f"p = {number_text(each.precise.pvalue)}")
-            for each in result.approximations
-        ),
+        *((each.title, p_text(each)) for each in result.approximations),
     ]
     sentences = [result.direction] if result.direction else []
     sentences += [f"Note: {note}" for note in all_notes(result)]

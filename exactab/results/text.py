@@ -9,8 +9,9 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from exactab.numeric.convert import Number, decimal_text, fraction_text, nearest_float
+from exactab.numeric.convert import decimal_text, fraction_text, nearest_float
 from exactab.numeric.precision import DEFAULT_DIGITS
+from exactab.numeric.types import Number
 
 if TYPE_CHECKING:
     from exactab.results.result import Result

@@ -9,17 +9,15 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from exactab.data.table import Table, as_table, default_names
+from exactab.data.table import Table, as_table
 from exactab.errors import InputError, one_of
+from exactab.inference.shapes import Shape, Shapes
 from exactab.verification.known import KNOWN
 from exactab.verification.question import LIMITS, Question
 
 Nested: TypeAlias = Any
 """Counts as nested lists of Python ints."""
-Shape: TypeAlias = tuple[int, ...]
 
-_TWO_WAY = ("fisher_exact", "independence_test", "homogeneity_test", "partition_chi_square")
-_QUICK_AT_ANY_SIZE = ("fisher_exact", "common_odds_ratio")
 _IDLE_STRATUM = [[2, 0], [1, 0]]
 
 
@@ -167,16 +165,20 @@ def battery(question: Question, kinds: Iterable[str] | None = None, seed: int = 
         one_of("Each of kinds", kind, KINDS)
     if isinstance(seed, bool) or not isinstance(seed, int) or seed < 0:
         raise InputError(f"seed must be a whole number, 0 or more; got {seed!r}.")
-    shapes, wide_shapes = _shapes(question)
-    any_size = question.is_asymptotic or question.test in _QUICK_AT_ANY_SIZE
+    if (spec := question.spec) is None:
+        raise InputError("The battery is for named tests; with a test of your own, give tables.")
+    if "strata" in question.options:
+        raise InputError("The battery's strata are on the first axis, so leave strata out.")
+    shapes = spec.shapes.under(question.options)
+    any_size = question.is_asymptotic or spec.quick_at_any_size
     largest_small = 8 if question.quantity in LIMITS else 10
     cases: dict[tuple[str, str], Case] = {}
     for number, kind in enumerate(KINDS):
         if kind in wanted:
             stream = random.Random(100 * seed + number)
-            maker = _Maker(shapes, wide_shapes, largest_small, any_size, stream)
+            maker = _Maker(shapes.usual, shapes.wide, largest_small, any_size, stream)
             made = (np.asarray(table).tolist() for table in _MAKERS[kind](maker))
-            for table in (*made, *_known(question, kind, shapes[0], any_size)):
+            for table in (*made, *_known(kind, shapes, any_size)):
                 cases[kind, str(table)] = Case(kind, table)
     if not cases:
         raise InputError(f"The battery has no tables of the kinds {list(wanted)} for this test.")
@@ -193,42 +195,11 @@ def given_cases(tables: Any) -> list[Case]:
     return cases
 
 
-def _shapes(question: Question) -> tuple[list[Shape], list[Shape]]:
-    """The usual shapes for a test, smallest first, and the wide ones."""
-    test, options = question.test, question.options
-    if not isinstance(test, str):
-        raise InputError("The battery is for named tests; with a test of your own, give tables.")
-    if "strata" in options:
-        raise InputError("The battery's strata are on the first axis, so leave strata out.")
-    if test == "trend_test":
-        if options.get("scores") is not None:
-            return [(2, max(2, np.size(options["scores"])))], []
-        return [(2, 3), (2, 4), (2, 5)], [(2, 8), (2, 12), (2, 20)]
-    if test in _TWO_WAY and not options.get("given"):
-        # Larger tables stay in their own kinds, so that a function for 2x2 alone can leave them.
-        return [(2, 2)], [(2, 3), (3, 3), (2, 6), (3, 4), (5, 2), (4, 4), (2, 10)]
-    if test in ("bartlett_test", "lancaster_test"):
-        return [(2, 2, 2)], []
-    if test in ("loglinear_test", "interaction_test", *_TWO_WAY):
-        return [(2,) * _axes_named(options)], []
-    return [(2, 2, 2), (3, 2, 2), (4, 2, 2)], [(6, 2, 2), (9, 2, 2), (12, 2, 2)]
-
-
-def _axes_named(options: Mapping[str, Any]) -> int:
-    """How many axes a model's terms or margins need, and at least three."""
-    text = str([options.get(name) for name in ("margins", "terms", "given", "within")])
-    names = default_names(5)
-    return max(n + 1 for n, name in enumerate(names) if n < 3 or name in text or str(n) in text)
-
-
-def _known(question: Question, kind: str, shape: Shape, any_size: bool) -> Iterator[Nested]:
-    for table in KNOWN.get(kind, ()) if shape == (2, 2) else ():
+def _known(kind: str, shapes: Shapes, any_size: bool) -> Iterator[Nested]:
+    for table in KNOWN.get(kind, ()) if shapes.usual[0] == (2, 2) else ():
         counts = np.array(table)
-        if counts.shape != (2, 2):
-            quick = question.is_asymptotic or question.test == "fisher_exact"
-        else:
-            quick = any_size or min(*counts.sum(0), *counts.sum(1)) < 1000
-        if quick:
+        small = counts.shape == (2, 2) and min(*counts.sum(0), *counts.sum(1)) < 1000
+        if (any_size or small) and (counts.shape == (2, 2) or shapes.wide):
             yield table
 
 

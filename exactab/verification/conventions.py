@@ -3,16 +3,17 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from exactab.inference.spec import Settings, Spec
 from exactab.verification.battery import Nested
 from exactab.verification.formulas import other_formulas
 from exactab.verification.grading import Graded
 from exactab.verification.question import Question, Reference
 
-WORDS: dict[tuple[str, Any], str] = {
+WORDS: dict[tuple[str, object], str] = {
     ("two_sided", "probability"): "outcomes no likelier than the observed",
     ("two_sided", "central"): "doubled tail",
     ("two_sided", "blaker"): "Blaker's rule",
@@ -25,6 +26,7 @@ WORDS: dict[tuple[str, Any], str] = {
     ("alternative", "greater"): "upper tail",
     ("correction", False): "no correction",
     ("correction", True): "continuity correction",
+    ("correction", "all"): "one half in every cell of a table with a zero",
     ("statistic", "pearson"): "Pearson's X²",
     ("statistic", "deviance"): "likelihood ratio G²",
     ("statistic", "probability"): "tables ordered by probability",
@@ -39,11 +41,7 @@ WORDS: dict[tuple[str, Any], str] = {
     ("method", "exact"): "exact test",
     ("method", "asymptotic"): "large-sample approximation",
 }
-_HALF_FOR_ZERO = ("woolf_test", "goodman_test", "plackett_test", "interaction_test")
-_CORRECTIONS = {"breslow_day_test": "Tarone's correction"} | dict.fromkeys(
-    (*_HALF_FOR_ZERO, "common_odds_ratio"), "one half in place of a zero"
-)
-_TOGETHER: tuple[dict[str, Any], ...] = (
+_TOGETHER: tuple[dict[str, object], ...] = (
     {"two_sided": "central", "midp": True},
     {"method": "asymptotic", "correction": True},
     {"method": "asymptotic", "statistic": "deviance"},
@@ -58,18 +56,18 @@ class Convention(NamedTuple):
 
     name: str
     value: Callable[[Nested], Reference | None]
-    options: dict[str, Any] | None = None
+    options: dict[str, object] | None = None
 
     def is_followed(self, case: Graded, tolerance: float) -> bool:
         """Whether a wrong answer is this convention's value."""
         return case.agrees_with(self.value(case.table), tolerance, _TIMES_NEARER)
 
 
-def words_for(test: object, options: dict[str, Any]) -> str:
+def words_for(spec: Spec | None, options: Settings) -> str:
     """Options in a statistician's words."""
-    words = WORDS | {("correction", True): _CORRECTIONS.get(str(test), WORDS["correction", True])}
-    named = {option for option, _ in WORDS}
-    return ", ".join(words[name, value] for name, value in options.items() if name in named)
+    words = WORDS | ({("correction", True): spec.correction} if spec else {})
+    named = ((name, value) for name, value in options.items() if isinstance(value, str | bool))
+    return ", ".join(words.get(option, " ".join(map(str, option))) for option in named)
 
 
 def best_convention(
@@ -117,12 +115,12 @@ def _conventions(question: Question) -> Iterator[Convention]:
             value = other.reference_or_none
             if question.is_asymptotic and not other.is_asymptotic:
                 value = partial(_if_small, other)
-            yield Convention(words_for(question.test, change), value, dict(other.options))
+            yield Convention(words_for(question.spec, change), value, dict(other.options))
     for name, formula in other_formulas(question):
         yield Convention(name, formula)
 
 
-def _with(question: Question, change: dict[str, Any]) -> Question:
+def _with(question: Question, change: dict[str, object]) -> Question:
     """The question under a change, less the options that the change makes meaningless."""
     dropped: tuple[str, ...] = ()
     if "alternative" in change:

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from exactab.inference.strata import informative, stratify
+from exactab.inference.degenerate import informative
+from exactab.inference.nulls.linear import ConditionalWorking
+from exactab.inference.strata import stratify
 from exactab.verification.grading import Graded
 from exactab.verification.question import Question, Reference
 
@@ -81,12 +83,17 @@ def _without_ties(question: Question, case: Graded) -> list[float]:
 def _with_near_ties(question: Question, case: Graded) -> list[float]:
     """The p-values that also take in, one by one, the outcomes only just likelier."""
     result = question.result(case.table)
-    if result.options.get("two_sided") != "probability" or result.distribution is None:
+    tail = result.evidence.tail
+    if (
+        result.options.get("two_sided") != "probability"
+        or not isinstance(tail, ConditionalWorking)
+        or tail.distribution is None
+    ):
         return []
     if question.settings.get("odds_ratio", 1) != 1:
         return []
-    weights = result.distribution.weights
-    observed = weights[result.distribution.support.index(result.working.observed)]
+    weights = tail.distribution.weights
+    observed = weights[tail.distribution.support.index(tail.observed)]
     highest, total = observed + math.floor(observed * _WIDEST_TIE), sum(weights)
     near = sorted(weight for weight in weights if observed < weight <= highest)
     return [case.reference.double + extra / total for extra in accumulate(near)]

@@ -8,9 +8,18 @@ from typing import TypeAlias
 
 import numpy as np
 
-from exactab.numeric.convert import Number, exact_value
+from exactab.inference.spec import Spec
+from exactab.inference.statistics.pooled_cells import PooledCells
+from exactab.methods.multiway.independence import INDEPENDENCE
+from exactab.methods.stratified.cmh import CMH
+from exactab.methods.stratified.common_odds_ratio import COMMON_ODDS_RATIO
+from exactab.methods.two_way.fisher import FISHER
+from exactab.methods.two_way.homogeneity import HOMOGENEITY
+from exactab.methods.two_way.trend import TREND
+from exactab.numeric.convert import exact_value
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.numeric.tails import chi_square_sf
+from exactab.numeric.types import Number
 from exactab.verification.battery import Nested
 from exactab.verification.question import LIMITS, Question, Reference
 
@@ -21,23 +30,23 @@ _HALF = Fraction(1, 2)
 
 def other_formulas(question: Question) -> Iterator[tuple[str, Formula]]:
     """Each formula's name, and its value on a table."""
-    if question.test == "fisher_exact":
+    if question.spec is FISHER:
         yield from _rivals_of_fisher(question)
     if question.quantity == "estimate" or question.quantity in LIMITS:
         yield "reciprocal of the odds ratio", partial(_rows_swapped, question)
     elif question.is_asymptotic and question.settings.get("alternative") in (None, "two-sided"):
-        for name, statistic in _chi_squares(question):
-            yield name, partial(_referred, question, statistic)
+        for name, statistic in *_CHI_SQUARES.get(question.spec, ()), _NOMINAL_DF:
+            yield name, partial(_tail, question, statistic)
 
 
 def _rivals_of_fisher(question: Question) -> Iterator[tuple[str, Formula]]:
     if question.quantity == "pvalue":
-        yates = Question("independence_test", options={"method": "asymptotic", "correction": True})
+        yates = Question(INDEPENDENCE, options={"method": "asymptotic", "correction": True})
         yield "Pearson's X² with a continuity correction", yates.reference_or_none
     elif question.quantity == "estimate":
-        yield "sample odds ratio, ad/bc", Question("fisher_exact", "statistic").reference_or_none
+        yield "sample odds ratio, ad/bc", Question(FISHER, "statistic").reference_or_none
     elif question.quantity in LIMITS:
-        wald = replace(question, test="common_odds_ratio", options={"estimator": "woolf"})
+        wald = replace(question, test=COMMON_ODDS_RATIO, options={"estimator": "woolf"})
         yield "Wald limits for the sample odds ratio", wald.reference_or_none
 
 
@@ -45,52 +54,57 @@ def _rows_swapped(question: Question, table: Nested) -> Reference | None:
     return question.reference_or_none(np.flip(table, axis=-2).tolist())
 
 
-ChiSquare: TypeAlias = Callable[[Question, Nested], tuple[Number, int | None]]
+ChiSquare: TypeAlias = Callable[[Question, Nested], tuple[Number | None, int | None]]
 """Gives a statistic and its degrees of freedom."""
 
 
-def _chi_squares(question: Question) -> Iterator[tuple[str, ChiSquare]]:
-    if question.test == "cmh_test":
-        yield "continuity correction, skipped below one half", partial(_corrected_cmh, True)
-        yield "continuity correction that may overshoot zero", partial(_corrected_cmh, False)
-    if question.test == "trend_test":
-        yield "variance with N in place of N − 1", _unconditional_trend
-    elif question.test in ("independence_test", "homogeneity_test"):
-        yield "X² times (N − 1)/N", _conditional_pearson
-    yield "empty levels or strata counted in the degrees of freedom", _with_nominal_df
-
-
-def _referred(question: Question, chi_square: ChiSquare, table: Nested) -> Reference | None:
+def _tail(question: Question, chi_square: ChiSquare, table: Nested) -> Reference | None:
     if np.sum(table) < 2 or not replace(question, quantity="statistic").reference_or_none(table):
         return None
     statistic, df = chi_square(question, table)
-    if not df:
+    if statistic is None or not df:
         return None
     if question.quantity == "statistic":
         return Reference(statistic)
     return Reference(chi_square_sf(statistic, df, DEFAULT_DIGITS))
 
 
-def _corrected_cmh(skips: bool, question: Question, table: Nested) -> tuple[Number, int | None]:
+def _corrected_cmh(
+    skips: bool, question: Question, table: Nested
+) -> tuple[Number | None, int | None]:
     result = question.result(table)
-    if result.df != 1:
-        return 0, None
-    pooled = result.working
+    pooled = result.evidence.statistic
+    if result.df != 1 or not isinstance(pooled, PooledCells):
+        return None, None
     gap = abs(int(pooled.observed[0, 0]) - pooled.expected[0, 0])
     return (gap if skips and gap < _HALF else gap - _HALF) ** 2 / pooled.covariance[0, 0], 1
 
 
-def _unconditional_trend(question: Question, table: Nested) -> tuple[Number, int | None]:
-    z, total = exact_value(question.result(table).precise.statistic), int(np.sum(table))
+def _unconditional_trend(question: Question, table: Nested) -> tuple[Number | None, int | None]:
+    z, total = exact_value(question.result(table).precise.statistic or 0), int(np.sum(table))
     return z**2 * Fraction(total, total - 1), 1
 
 
-def _conditional_pearson(question: Question, table: Nested) -> tuple[Number, int | None]:
+def _conditional_pearson(question: Question, table: Nested) -> tuple[Number | None, int | None]:
     result, total = question.result(table), int(np.sum(table))
-    return exact_value(result.precise.statistic) * Fraction(total - 1, total), result.df
+    return exact_value(result.precise.statistic or 0) * Fraction(total - 1, total), result.df
 
 
-def _with_nominal_df(question: Question, table: Nested) -> tuple[Number, int | None]:
+def _with_nominal_df(question: Question, table: Nested) -> tuple[Number | None, int | None]:
     full = np.add(table, 1).tolist()
     df = question.result(full).df if question.reference_or_none(full) else None
     return question.result(table).precise.statistic, df
+
+
+_NOMINAL_DF = "empty levels or strata counted in the degrees of freedom", _with_nominal_df
+_TIMES_N_LESS_ONE = "X² times (N − 1)/N", _conditional_pearson
+_CHI_SQUARES: dict[Spec | None, list[tuple[str, ChiSquare]]] = {
+    CMH: [
+        ("continuity correction, skipped below one half", partial(_corrected_cmh, True)),
+        ("continuity correction that may overshoot zero", partial(_corrected_cmh, False)),
+    ],
+    TREND: [("variance with N in place of N − 1", _unconditional_trend)],
+    INDEPENDENCE: [_TIMES_N_LESS_ONE],
+    HOMOGENEITY: [_TIMES_N_LESS_ONE],
+}
+"""The statistics that other programs are known to compute under the name of each test."""

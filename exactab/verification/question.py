@@ -5,29 +5,33 @@ from __future__ import annotations
 import inspect
 import math
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
 
-from exactab.analysis.named import named_test
-from exactab.analysis.rows import SEVERAL_RESULTS, check_options, our_name
+from exactab.analysis.named import check_options, resolved
 from exactab.data.table import TableLike
 from exactab.engine.budget import Budget
 from exactab.errors import InputError, TooLargeError, one_of
-from exactab.numeric.convert import Number, decimal_text, nearest_float, to_mpf
+from exactab.inference.rungs.ladder import may_sample
+from exactab.inference.spec import Settings, Spec, own_parameters
+from exactab.numeric.convert import decimal_text, nearest_float, to_mpf
 from exactab.numeric.interval import probability
 from exactab.numeric.precision import context
+from exactab.numeric.types import Number, NumberLike
 from exactab.results.analysis import Analysis
 from exactab.results.result import Result
+
+Quantity: TypeAlias = Literal["pvalue", "statistic", "estimate", "low", "high"]
 
 QUANTITIES = {
     "pvalue": "p-value",
     "statistic": "statistic",
-    "estimate": "odds ratio",
+    "estimate": "estimate",
     "low": "lower limit",
     "high": "upper limit",
 }
@@ -40,16 +44,16 @@ _WORTH_EXACT = 7000
 
 def minority(table: TableLike) -> int:
     """The cases outside the largest row or column. Exact work grows with them, not the total."""
-    counts = np.atleast_2d(table)
+    counts = np.atleast_2d(np.asarray(table))
     lines = counts.sum(axis=-1), counts.sum(axis=-2)
     return int(min((totals.sum(axis=-1) - totals.max(axis=-1)).sum() for totals in lines))
 
 
 @dataclass(frozen=True)
 class Reference:
-    """exactab's value. `error_bound` is relative, and 0 unless the float layer gave the value."""
+    """exactab's value. `error_bound` is relative, and 0 unless the value is only enclosed."""
 
-    value: Number
+    value: Number | float
     error_bound: float = 0.0
 
     @cached_property
@@ -84,49 +88,59 @@ class Reference:
 class Question:
     """A test, its options, and the quantity wanted from its result, or from its result `term`."""
 
-    test: str | Callable[..., Any]
+    test: Spec | Callable[..., object]
     quantity: str = "pvalue"
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Settings = field(default_factory=dict)
     term: int | str | None = None
     confidence_level: Fraction = Fraction(19, 20)
 
     @classmethod
     def checked(
         cls,
-        test: str | Callable[..., Any],
+        test: str | Callable[..., object],
         quantity: str = "pvalue",
-        options: Mapping[str, Any] | None = None,
+        options: Settings | None = None,
         term: int | str | None = None,
-        confidence_level: Any = None,
+        confidence_level: NumberLike | None = None,
     ) -> Question:
         """The question, once its parts suit each other."""
-        function = test if callable(test) else named_test(test)
-        name, options = our_name(function), dict(options or {})
+        chosen, options = resolved(test), dict(options or {})
         one_of("quantity", quantity, QUANTITIES)
-        if name == "interactions":
-            raise InputError("interactions gives a family of intervals; check interaction_test.")
-        if name:
-            check_options(name, options)
-        if options.get("method") in ("monte-carlo", "auto"):
+        if isinstance(chosen, Spec):
+            if chosen.gives == "estimates":
+                raise InputError(
+                    f"{chosen.name} gives a family of intervals, and no test to check."
+                )
+            check_options(chosen, options)
+            if chosen.gives == "analysis" and term is None:
+                raise InputError(
+                    f"{chosen.name} gives several results; choose one by its term or position."
+                )
+        if may_sample(options.get("method")):
             raise InputError("A sampled value is no reference; choose an exact or asymptotic test.")
-        if name in SEVERAL_RESULTS and term is None:
-            raise InputError(f"{name} gives several results; choose one by its term or position.")
         if confidence_level is None:
-            return cls(name or function, quantity, options, term)
+            return cls(chosen, quantity, options, term)
         if quantity not in LIMITS:
             raise InputError('confidence_level applies only to the quantities "low" and "high".')
         level = probability(confidence_level, "confidence_level")
-        return cls(name or function, quantity, options, term, level)
+        return cls(chosen, quantity, options, term, level)
+
+    @property
+    def spec(self) -> Spec | None:
+        """The test's spec; None for a user's own."""
+        return self.test if isinstance(self.test, Spec) else None
+
+    @property
+    def name(self) -> str:
+        """The test's name."""
+        return self.spec.name if self.spec else getattr(self.test, "__name__", "test")
 
     @cached_property
-    def function(self) -> Callable[..., Any]:
-        """The test's function."""
-        return self.test if callable(self.test) else named_test(self.test)
-
-    @cached_property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         """Every option that the test takes, with the value in force."""
-        parameters = inspect.signature(self.function).parameters.values()
+        parameters = (
+            own_parameters(self.spec) if self.spec else inspect.signature(self.test).parameters
+        ).values()
         defaults = {
             each.name: each.default for each in parameters if each.default is not each.empty
         }
@@ -135,15 +149,16 @@ class Question:
     @property
     def call(self) -> str:
         """The test as one would call it."""
-        name = self.test if isinstance(self.test, str) else getattr(self.test, "__name__", "test")
         arguments = ["table", *(f"{option}={value!r}" for option, value in self.options.items())]
-        return f"{name}({', '.join(arguments)})" + ("" if self.term is None else f"[{self.term!r}]")
+        return f"{self.name}({', '.join(arguments)})" + (
+            "" if self.term is None else f"[{self.term!r}]"
+        )
 
     def __str__(self) -> str:
         level = f"{decimal_text(100 * self.confidence_level, 6)}% " * (self.quantity in LIMITS)
         return f"{level}{QUANTITIES[self.quantity]} of {self.call}"
 
-    def changed(self, **options: Any) -> Question:
+    def changed(self, **options: object) -> Question:
         """The same question under other options."""
         return replace(self, options={**self.options, **options})
 
@@ -152,10 +167,10 @@ class Question:
         options = dict(self.options)
         if "budget" in self.settings and self.settings.get("estimator") in (None, "conditional"):
             options.setdefault("budget", None if self.is_asymptotic else _BUDGET)
-        result = self._chosen(self.function(table, **options))
+        result = self._chosen(self.test(table, **options))
         may_choose = result.arithmetic == "float" and self.settings.get("arithmetic") == "auto"
         if may_choose and minority(table) <= _WORTH_EXACT:
-            return self._chosen(self.function(table, **options | {"arithmetic": "exact"}))
+            return self._chosen(self.test(table, **options | {"arithmetic": "exact"}))
         return result
 
     @property
@@ -167,9 +182,9 @@ class Question:
     def reference(self, table: TableLike) -> Reference:
         """The value on a table. An `ExactabError` says why, where there is none to rely on."""
         result = self.result(table)
-        if result.method == "monte-carlo":
+        if result.samples is not None:
             raise InputError("A sampled value is no reference.")
-        if result.arithmetic == "float" and self.quantity not in ("pvalue", "statistic"):
+        if result.error_bound is not None and self.quantity not in ("pvalue", "statistic"):
             raise TooLargeError("In floats, only the p-value has a proven error bound.")
         if self.quantity in LIMITS:
             limits = result.precise.confidence_interval(self.confidence_level)
@@ -187,7 +202,7 @@ class Question:
         except (InputError, TooLargeError):
             return None
 
-    def _chosen(self, outcome: Any) -> Result:
+    def _chosen(self, outcome: object) -> Result:
         if isinstance(outcome, Analysis) and self.term is not None:
             if isinstance(self.term, int) and not -len(outcome) <= self.term < len(outcome):
                 raise InputError(f"There are {len(outcome)} results, so none at {self.term}.")

@@ -10,17 +10,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
 
 from exactab.data.table import Table, TableLike, as_table, shape_text
 from exactab.engine.budget import report_progress
+from exactab.engine.loglinear.model import Counts
 from exactab.errors import InputError, TooLargeError, one_of
-from exactab.numeric.convert import Number, exact_value, nearest_float, to_mpf
+from exactab.inference.parameters import described
+from exactab.numeric.convert import exact_value, nearest_float, to_mpf
 from exactab.numeric.precision import context
+from exactab.numeric.types import Number, NumberLike
 from exactab.results.result import strict_json
 from exactab.results.text import aligned, html_table, printable
 from exactab.verification.candidates import candidates
-from exactab.verification.question import LIMITS, QUANTITIES, Question, Reference
+from exactab.verification.question import LIMITS, QUANTITIES, Quantity, Question, Reference
 
 _PRINTED = re.compile(
     r"(?:p(?:-?value)?)?(?P<relation>[=<>]?|<=|>=)(?P<figures>\d+[.,]?\d*|[.,]\d+)"
@@ -70,11 +72,11 @@ class Printed:
             return "rounded"
         return "truncated" if self.value <= high and low < self.value + self.unit else None
 
-    def distance(self, reference: Reference) -> Any:
+    def distance(self, reference: Reference) -> Fraction:
         """How far a value is from the printed one."""
         return abs(self._comparable(reference.value) - self.value)
 
-    def _comparable(self, value: Number) -> Any:
+    def _comparable(self, value: Number | float) -> Fraction:
         if isinstance(value, Fraction):
             return value
         if math.isinf(nearest_float(value)):
@@ -114,10 +116,10 @@ class Reproduction:
     too_large: tuple[str, ...]
     shown_digits: int
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """The findings as strict JSON data."""
 
-        def data(each: Candidate) -> dict[str, Any]:
+        def data(each: Candidate) -> dict[str, object]:
             values = {"value": each.value, "decimal": each.reference.decimal(), "fit": each.fit}
             return {"description": each.description, "call": each.call} | values
 
@@ -160,8 +162,13 @@ class Reproduction:
         return [f"Too large to try: {each}." for each in tests]
 
 
+@described
 def reproduce(
-    table: TableLike, printed: str, *, quantity: str = "pvalue", confidence_level: Any = None
+    table: TableLike,
+    printed: str,
+    *,
+    quantity: Quantity = "pvalue",
+    confidence_level: NumberLike | None = None,
 ) -> Reproduction:
     """Find the tests and conventions that give a printed value, to the digits printed.
 
@@ -182,7 +189,7 @@ def reproduce(
         report_progress(description, done / len(trials))
         asked = replace(question, confidence_level=level.confidence_level)
         # Another convention of the same exact test would only run out of time again.
-        if (work := (question.test, question.is_asymptotic)) in given_up:
+        if (work := (question.name, question.is_asymptotic)) in given_up:
             too_large.append(description)
             continue
         try:
@@ -205,16 +212,16 @@ def reproduce(
     return Reproduction(printed, quantity, tuple(matches), tuple(others), tuple(too_large), shown)
 
 
-def _trials(table: Table, quantity: str) -> Iterator[tuple[str, Question, Any, str]]:
+def _trials(table: Table, quantity: str) -> Iterator[tuple[str, Question, Counts, str]]:
     """Each description and question, with the counts to ask it of and how to write those."""
     counts = table.counts
     layouts = [("", counts, "table")]
     if counts.ndim > 1 and (quantity == "estimate" or quantity in LIMITS):
         layouts.append((", rows swapped", counts[..., ::-1, :], "np.flip(table, -2)"))
-    for (words, cells, argument), (description, question) in itertools.product(
+    for (words, cells, argument), (description, question, transposed) in itertools.product(
         layouts, candidates(table.shape, quantity)
     ):
-        if question.test == "trend_test" and cells.shape[-2] != 2:
+        if transposed:
             turned = f"np.swapaxes({argument}, -1, -2)"
             yield description + words, question, cells.swapaxes(-1, -2), turned
         else:

@@ -30,7 +30,7 @@ _LONGEST_FRACTION = 30_000
 def settings_of(question: Question) -> dict[str, Any]:
     """The question as JSON data."""
     level = float(question.confidence_level) if question.quantity in LIMITS else None
-    values = question.test, question.quantity, question.options, question.term, level
+    values = question.name, question.quantity, question.options, question.term, level
     return dict(strict_json(dict(zip(_SETTINGS, values, strict=True))))
 
 

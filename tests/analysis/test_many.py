@@ -12,8 +12,8 @@ import pytest
 from statsmodels.stats.multitest import multipletests
 
 import exactab as xt
-from exactab.analysis import margins
 from exactab.analysis.rows import COLUMNS
+from exactab.engine import shared_margins as margins
 
 SMALL = [[[a, b], [c, d]] for a, b, c, d in itertools.product(range(4), repeat=4)]
 MIXED = [*SMALL[100:160], [[1, -1], [2, 2]], [[3, 0, 1], [0, 2, 1]], [[900, 700], [650, 800]]]
@@ -156,8 +156,8 @@ def test_a_dask_cluster_gives_the_serial_rows():
     [
         ({"test": "fischer"}, "no test 'fischer'"),
         ({"test": "two_step"}, "several results"),
-        ({"test": "loglinear"}, "needs the option 'margins'"),
-        ({"options": {"sided": 2}}, "no fisher_exact option 'sided'"),
+        ({"test": "loglinear"}, "needs margins"),
+        ({"options": {"sided": 2}}, "sided does not apply to fisher_exact"),
         ({"options": {"alternative": "both"}}, "alternative must be"),
         ({"options": {"rng": -1}}, "rng must be"),
         ({"adjust": "bonferroni"}, "adjust must be"),

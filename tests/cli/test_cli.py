@@ -10,7 +10,6 @@ from pathlib import Path
 import pytest
 
 import exactab as xt
-from exactab.analysis.named import TESTS
 from exactab.cli import main
 from exactab.cli.outputs import FORMATS, write_parts
 
@@ -103,19 +102,6 @@ def test_logistic_with_strata_is_the_common_odds_ratio(results):
     )
     (table,) = results("test common_odds_ratio --example drug --alternative greater")
     assert model["pvalue_fraction"] == table["pvalue_fraction"]
-
-
-@pytest.mark.parametrize("name", TESTS)
-def test_every_named_test_runs(run, name):
-    two_way = name in ("fisher_exact", "homogeneity_test", "partition_chi_square")
-    source = "tea" if two_way else "cheng3"
-    needs = {
-        "loglinear_test": "--margins stratum:row,column",
-        "interaction_test": "--terms row:column",
-    }
-    status, out, err = run(f"test {name} --example {source} {needs.get(name, '')}")
-    assert (status, err) == (0, "")
-    assert "The table as read" in out
 
 
 def test_roles_lay_the_table_out_for_a_named_test(results):

@@ -15,10 +15,12 @@ from scipy.stats import chisquare, hypergeom
 import exactab as xt
 from exactab.engine.budget import Meter
 from exactab.engine.loglinear import bundles, keyed, network, rings, sampling
-from exactab.inference.conditional import checked_plan, conditional_test
+from exactab.inference.answer import Observed
 from exactab.inference.fits.loglinear import divergence, fit, no_interaction_margins, pearson
-from exactab.inference.nulls.reference_set import tables_of
-from exactab.inference.statistics.orderings import additive_score
+from exactab.inference.nulls.margins import FixedMargins
+from exactab.inference.options import Options
+from exactab.inference.statistic import Statistic
+from exactab.inference.statistics.orderings import CellSum, WholeTable
 
 PAIRS = no_interaction_margins(3)
 MODELS = {
@@ -95,7 +97,9 @@ def random_counts(shape, total, seed):
 
 
 def network_tail(counts, margins, statistic):
-    found = conditional_test(fit(counts, margins), statistic, checked_plan("exact")).tail
+    null = FixedMargins(xt.Table(counts), margins, Options())
+    ordering = WholeTable(statistic) if callable(statistic) else CellSum(statistic)
+    found = null.exact(Statistic(Observed("", 0), None, ordering), Options(), Meter()).pvalue
     return found.beyond, found.tied, found.observed
 
 
@@ -144,7 +148,7 @@ def test_samplers_draw_each_table_with_its_probability(model):
     shape, margins, total = MODELS[model]
     counts = random_counts(shape, total, 4)
     tables = every_table(counts, margins)
-    source = sampling.sampler(tables_of(fit(counts, margins)), Meter())
+    source = sampling.sampler(FixedMargins(xt.Table(counts), margins, Options()).fiber, Meter())
     stack = source.draw(np.random.default_rng(0), 20_000)
     drawn = Counter(map(tuple, stack.reshape(len(stack), -1).tolist()))
     assert drawn.keys() <= tables.keys()
@@ -196,12 +200,12 @@ def test_the_working_lists_the_tables_that_make_the_p_value(model, statistic):
     shape, margins, total = MODELS[model]
     counts = random_counts(shape, total, 3)
     result = xt.loglinear_test(counts, margins, statistic)
-    working = result.working
+    working = result.evidence.tail
     members = working.members(limit=10_000)
-    listed = {tuple(m.counts.flat): Fraction(m.weight, working.total_weight) for m in members}
+    listed = {tuple(m.counts.flat): Fraction(m.weight, working.weighed()) for m in members}
     assert listed == every_table(counts, margins)
-    assert sum(m.weight for m in members if m.side > 0) == working.beyond_weight
-    assert sum(m.weight for m in members if m.side == 0) == working.tied_weight
+    assert sum(m.weight for m in members if m.side > 0) == working.weighed(working.tail.beyond)
+    assert sum(m.weight for m in members if m.side == 0) == working.weighed(working.tail.tied)
     assert [m.statistic for m in members if m.is_observed] == [result.precise.statistic]
     assert working.members(limit=len(members) - 1) is None
 
@@ -211,8 +215,8 @@ def test_the_working_lists_the_tables_that_make_the_p_value(model, statistic):
 def test_doubles_stay_within_their_stated_rounding(size, statistic):
     counts = size + np.array([[2, 0, -1], [-1, 1, 0]]) * math.isqrt(size)
     fitted = fit(counts, [(0,), (1,)])
-    tables = tables_of(fitted)
-    score = additive_score(fitted, tables, statistic, None)
+    tables = FixedMargins(xt.Table(fitted.counts), fitted.margins, Options()).fiber
+    score = CellSum(statistic).score(fitted, tables, None)
     means = fitted.expected.flat[tables.cells]
     f = {
         "probability": lambda n, m: mpmath.loggamma(n + 1),

@@ -238,18 +238,21 @@ def test_monte_carlo_is_seeded_and_never_zero():
 
 def test_past_the_budget_the_error_names_the_way_forward():
     budget = xt.Budget(memory=2**25)
-    with pytest.raises(xt.TooLargeError, match='method="monte-carlo"'):
+    with pytest.raises(xt.TooLargeError, match="method='monte-carlo'"):
         xt.fisher_exact(PAST_THE_BUDGET, budget=budget)
-    with pytest.raises(xt.TooLargeError, match='method="monte-carlo"'):
+    with pytest.raises(xt.TooLargeError, match="method='monte-carlo'"):
         xt.zelen_test(np.tile(CATHETERS, (10, 1, 1)), budget=budget)
     cube = np.random.default_rng(0).poisson(9, (4, 4, 4))
     for method in "exact", "monte-carlo":
-        with pytest.raises(xt.TooLargeError, match="Monte Carlo cannot help"):
+        with pytest.raises(xt.TooLargeError, match="use method='(importance|asymptotic)'"):
             xt.loglinear_test(cube, PAIRS, method=method, budget=budget)
     assert xt.fisher_exact(JOB, method="auto").method == "exact"
     sampled = xt.fisher_exact(PAST_THE_BUDGET, method="auto", samples=500, budget=budget)
     assert sampled.method == "monte-carlo"
-    assert xt.loglinear_test(cube, PAIRS, method="auto", budget=budget).method == "asymptotic"
+    assert xt.loglinear_test(cube, PAIRS, method="auto", budget=budget).method in (
+        "importance",
+        "asymptotic",
+    )
 
 
 def test_results_pickle_and_print():

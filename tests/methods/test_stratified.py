@@ -159,7 +159,7 @@ def test_a_monte_carlo_p_is_never_zero():
 def test_too_large_names_monte_carlo_and_auto_falls_back_to_it():
     table, scores = np.full((2, 30), 6), np.sqrt(np.arange(30)).round(8)
     budget = xt.Budget(memory=2**24)
-    with pytest.raises(xt.TooLargeError, match='method="monte-carlo"'):
+    with pytest.raises(xt.TooLargeError, match="method='monte-carlo'"):
         xt.trend_test(table, scores, budget=budget)
     result = xt.trend_test(table, scores, budget=budget, method="auto", samples=500, rng=0)
     assert (result.method, result.options["two_sided"], result.pvalue) == (

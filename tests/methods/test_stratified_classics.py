@@ -134,7 +134,7 @@ def test_breslow_day_is_exact_where_it_can_be():
 def test_a_stratum_with_the_pooled_odds_ratio_departs_by_exactly_zero():
     result = xt.breslow_day_test([[[1, 2], [1, 1]], [[1, 3], [3, 3]], [[0, 1], [1, 3]]])
     assert result.precise.details["mantel_haenszel"] == Fraction(1, 3)
-    assert [gap == 0 for gap in result.working.departures] == [False, True, False]
+    assert [gap == 0 for gap in result.evidence.statistic.departures] == [False, True, False]
 
 
 def test_woolfs_estimate_to_200_digits():

@@ -59,7 +59,7 @@ def test_theorem_1_with_chengs_table():
     assert round(steps.omnibus.pvalue, 3) == 0.066
     assert steps.association.pvalue == pytest.approx(0.020, abs=0.001)
     assert steps.events == ("B",)
-    working = steps.omnibus.working
+    working = steps.omnibus.evidence.statistic
     assert agrees(mp.fadd(working.d1, working.d2), working.d0, 100)
     first, second = odds_ratios(working.common)
     assert agrees(first / second, Fraction(80 * 400, 420 * 110), 100)
@@ -86,7 +86,7 @@ def test_the_identity_holds_to_100_digits_at_any_ratios(counts):
 
 def test_the_fitted_tables_have_the_ratios_and_margins_asked():
     steps = xt.two_step_test(CHENG[1], ratios=[2, 0.25], odds_ratio=3, digits=200)
-    working = steps.omnibus.working
+    working = steps.omnibus.evidence.statistic
     last = real(steps.association.precise.estimate)
     for cells, scale in (working.null, 3), (working.common, last):
         wanted = [scale / mp.mpf(2), scale / mp.mpf(4), scale]

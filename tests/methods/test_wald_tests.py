@@ -54,7 +54,7 @@ def test_andels_v_and_t_to_200_digits():
         assert result.df == df
         assert agrees(result.precise.statistic, wanted, 200)
         assert agrees(result.precise.pvalue, upper_tail(wanted, df), 200)
-        assert agrees(result.working.centre, centre, 200)
+        assert agrees(result.evidence.statistic.centre, centre, 200)
 
 
 def test_goodmans_test_is_rational_and_depends_on_the_order_of_rows():
@@ -112,7 +112,7 @@ def test_goodmans_one_and_two_way_formulas():
 
 def test_the_working_holds_estimates_and_covariances():
     counts = random_table(5, (2, 2, 3))
-    working = xt.interaction_test(counts, "B:C", within="A:B:C").working
+    working = xt.interaction_test(counts, "B:C", within="A:B:C").evidence.statistic
     rows = np.array([each.coefficients(xt.Table(counts)).ravel() for each in working.contrasts])
     covariance = rows * [Fraction(1, int(n)) for n in counts.flat] @ rows.T
     assert working.assumed == 2

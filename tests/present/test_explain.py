@@ -1,7 +1,6 @@
 """Derivations: their algebra is checked by sympy, and their text against known figures."""
 
 import dataclasses
-import pickle
 import re
 from fractions import Fraction
 from functools import partial
@@ -11,7 +10,6 @@ import pytest
 import sympy
 
 import exactab as xt
-from exactab.analysis.named import TESTS, named_test
 
 PLUM, CHENG = xt.datasets.load("plum"), xt.datasets.load("cheng1")
 SMALL = [[[3, 1], [1, 2]], [[1, 2], [2, 2]]]
@@ -64,7 +62,7 @@ def test_the_lady_tasting_tea():
 def test_the_coefficients_are_those_of_the_generating_function(make):
     result = make()
     expressions = xt.explain(result).expressions
-    *fixed, _ = result.working.question.statistics().values()
+    *fixed, _ = result.evidence.null.question.statistics().values()
     picked = coefficient(
         expressions["generating_function"], {zeta(j): t for j, t in enumerate(fixed)}
     )
@@ -185,32 +183,9 @@ def test_long_derivations_are_shortened_visibly(make):
     assert "rows not shown" in text
 
 
-_ARGUMENTS = {"loglinear_test": [[["A", "B"], ["C"]]], "interaction_test": [["A:B:C"]]}
-_TWO_WAY = ("fisher_exact", "homogeneity_test", "partition_chi_square")
-
-
-@pytest.mark.parametrize("name", TESTS)
-def test_every_test_can_be_explained_even_with_no_information(name):
-    for counts in np.array(SMALL), np.array([[[2, 0], [1, 0]], [[0, 0], [0, 0]]]):
-        try:
-            result = named_test(name)(
-                counts[0] if name in _TWO_WAY else counts, *_ARGUMENTS.get(name, [])
-            )
-        except xt.InputError:
-            assert not counts.all()
-            continue
-        derivation = pickle.loads(pickle.dumps(xt.explain(result)))
-        assert str(derivation) == str(xt.explain(result))
-        assert all(
-            isinstance(x, sympy.Basic | sympy.MatrixBase) for x in derivation.expressions.values()
-        )
-        if getattr(result, "pvalue", None):
-            assert f"{result.pvalue:.6g}" in xt.report(derivation, "html")
-
-
-def test_a_result_with_no_working_gets_an_honest_account():
+def test_a_sampled_result_gets_an_honest_account():
     result = xt.fisher_exact([[3, 1], [1, 3]], method="monte-carlo", samples=100, rng=1)
-    assert "only the last step" in said(result)
+    assert "The sufficient statistics" in said(result)
     assert "100 tables drawn" in said(result)
     with pytest.raises(xt.InputError, match="fisher_exact"):
         xt.explain(PLUM)

@@ -64,7 +64,7 @@ def test_the_pvalue_function_is_the_test_at_each_odds_ratio(rule, arithmetic):
     result = xt.fisher_exact(TABLE, odds_ratio=2, arithmetic=arithmetic, **rule)
     ratios = [0.31, 1.07, 4.3, 13.7, 91.0]
     exact = [xt.fisher_exact(TABLE, odds_ratio=x, **rule).pvalue for x in ratios]
-    assert pvalue_function(result.working.solution, np.log(ratios)) == pytest.approx(exact)
+    assert pvalue_function(result.evidence.tail.solution, np.log(ratios)) == pytest.approx(exact)
 
 
 def test_the_pvalue_picture_marks_the_interval():

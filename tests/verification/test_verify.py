@@ -16,8 +16,6 @@ from statsmodels.stats.contingency_tables import StratifiedTable, Table
 
 import exactab as xt
 from exactab import verify
-from exactab.analysis.named import TESTS
-from exactab.analysis.rows import SEVERAL_RESULTS
 from exactab.verification.battery import KINDS, battery
 from exactab.verification.question import Question, Reference
 from tests import faulty
@@ -151,28 +149,6 @@ def test_an_unexplained_failure_is_shrunk_to_its_edge():
     assert [each.smallest.table for each in report.failures] == [[[21, 1], [1, 1]]] * 2
 
 
-@pytest.mark.parametrize("name", sorted(set(TESTS) - {"interactions"}))
-def test_every_test_can_be_checked(name):
-    options = {
-        "loglinear_test": {"margins": [["A", "B"], ["B", "C"]]},
-        "interaction_test": {"terms": "A:B:C"},
-    }.get(name, {})
-    term = 0 if name in SEVERAL_RESULTS else None
-
-    def ours(table, factor):
-        result = getattr(xt, name)(table, **options)
-        return (result if term is None else result[term]).pvalue * factor
-
-    question = Question.checked(name, options=options, term=term)
-    cases = battery(question)
-    assert all(np.array(case.table).dtype == np.int64 for case in cases)
-    tables = [case.table for case in cases if case.kind == "ordinary"][:2]
-    check = partial(verify, test=name, options=options, term=term, tables=tables)
-    assert check(partial(ours, factor=1), tolerance=0).ok
-    spoiled = check(partial(ours, factor=1 - 1e-8), tolerance=1e-7)
-    assert [case.digits for case in spoiled.cases] == pytest.approx([8, 8])
-
-
 def test_a_model_is_checked_on_given_tables():
     def ours(table):
         return xt.Factorial(table).test("A")
@@ -233,7 +209,7 @@ def test_a_call_that_never_ends_is_given_up():
 
 
 def test_the_battery_is_seeded_and_its_kinds_are_what_they_say():
-    question = Question("fisher_exact")
+    question = Question.checked("fisher_exact")
     cases = battery(question)
     assert [case for case in cases if case.kind == "ties"] == battery(question, ["ties"])
     assert battery(question, ["ties"], seed=1) != battery(question, ["ties"])

@@ -8,14 +8,16 @@ from typing import Any
 
 import gmpy2
 
+from exactab.engine.choices import Alternative, TwoSided
 from exactab.errors import InputError
 from exactab.inference.fits.loglinear import Values
 from exactab.inference.fits.strata import INFINITY, CommonFit, Margins, departures
 from exactab.inference.large_sample import normal_quantile, wald_limit
-from exactab.numeric.convert import Mpf, Number, to_mpf, to_mpq, to_number
+from exactab.numeric.convert import to_mpf, to_mpq, to_number
 from exactab.numeric.interval import Interval
-from exactab.numeric.precision import Context, binary_precision, context, evaluate_to_digits
+from exactab.numeric.precision import binary_precision, context, evaluate_to_digits
 from exactab.numeric.roots import increasing_root
+from exactab.numeric.types import Context, Mpf, Number
 from exactab.results.interval import Estimate
 
 _NOISE_DIGITS = 45
@@ -35,14 +37,14 @@ class _Estimator(ABC):
     """A point estimate, with an interval on the sides that the alternative asks for."""
 
     point: Estimate
-    alternative: str
+    alternative: Alternative
     digits: int
 
     def estimate(self) -> Estimate:
         """The point estimate."""
         return self.point
 
-    def log_interval(self, level: Fraction, two_sided: str | None) -> Interval:
+    def log_interval(self, level: Fraction, two_sided: TwoSided | None) -> Interval:
         """Limits for the logarithm."""
         if two_sided not in (None, "central"):
             raise InputError(
@@ -55,7 +57,7 @@ class _Estimator(ABC):
         return Interval(self._limit(-1, 1 - level), INFINITY)
 
     @abstractmethod
-    def _limit(self, side: int, tail: Fraction) -> Mpf:
+    def _limit(self, side: int, tail: Fraction) -> Number:
         """The limit that leaves `tail` outside it; `side` is −1 for the lower one."""
 
 
@@ -69,14 +71,15 @@ class WaldEstimator(_Estimator):
     log: Callable[[int], Mpf]
     variance: Fraction | None
 
-    def _limit(self, side: int, tail: Fraction) -> Mpf:
+    def _limit(self, side: int, tail: Fraction) -> Number:
+        if (variance := self.variance) is None:
+            return side * INFINITY
+
         def reach(digits: int) -> Mpf:
             working = context(digits)
-            error = working.sqrt(to_mpf(working, self.variance))
+            error = working.sqrt(to_mpf(working, variance))
             return to_mpf(working, normal_quantile(tail, working.dps)) * error
 
-        if self.variance is None:
-            return side * INFINITY
         return wald_limit(self.log, reach, side, self.digits)
 
 
@@ -100,19 +103,21 @@ class DevianceEstimator(_Estimator):
         factor = gmpy2.exp(self.margins.solve(shape, self.margins.counts))
         return self.margins.rounded([factor * each for each in shape])
 
-    def _limit(self, side: int, tail: Fraction) -> Mpf:
+    def _limit(self, side: int, tail: Fraction) -> Number:
         # A one-sided level below one half puts the limit on the estimate's other side.
         side = side if 2 * tail < 1 else -side
-        if 2 * tail == 1 or self.point.log == side * INFINITY:
-            return self.point.log
-        data, finite = self.margins.counts, abs(self.point.log) != INFINITY
+        estimate = self.point.log
+        assert estimate is not None
+        if 2 * tail == 1 or estimate == side * INFINITY:
+            return estimate
+        data, finite = self.margins.counts, abs(estimate) != INFINITY
         seen = data != 0
-        found = [to_mpq(self.point.log) + gmpy2.mpq(side, 8) if finite else 0]
+        found = [to_mpq(estimate) + gmpy2.mpq(side, 8) if finite else 0]
 
         def root(working: Context) -> Mpf:
             with binary_precision(working.dps + _NOISE_DIGITS):
                 point = gmpy2.mpfr(to_mpq(normal_quantile(tail, working.dps))) ** 2
-                centre, best = gmpy2.mpfr(to_mpq(self.point.log)) if finite else None, data
+                centre, best = gmpy2.mpfr(to_mpq(estimate)) if finite else None, data
                 if finite and not self.contrast:
                     centre = self.margins.solve(self.shape, data, centre)
                     best = self._tables(centre)
@@ -134,7 +139,7 @@ class DevianceEstimator(_Estimator):
         return evaluate_to_digits(root, self.digits)
 
 
-def common_estimator(fit: CommonFit, alternative: str = "two-sided") -> DevianceEstimator:
+def common_estimator(fit: CommonFit, alternative: Alternative = "two-sided") -> DevianceEstimator:
     """The last stratum's odds ratio in a fit, which is the common one if the null's are equal."""
     last, digits = fit.null[-1], fit.digits
     value, log = fit.factor, fit.log_factor

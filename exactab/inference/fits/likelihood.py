@@ -6,7 +6,6 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Any
 
 import gmpy2
 
@@ -17,14 +16,15 @@ from exactab.engine.likelihood.objective import Point
 from exactab.engine.likelihood.reals import Scalar
 from exactab.engine.univariate.estimates import exponential
 from exactab.errors import InputError
+from exactab.inference.answer import Answer, Observed
 from exactab.inference.fits.regression import Model
 from exactab.inference.nulls.question import Question
-from exactab.inference.one_statistic import Label, Options
-from exactab.numeric.convert import Number, to_mpq, to_number
+from exactab.inference.options import Options
+from exactab.numeric.convert import to_mpq, to_number
 from exactab.numeric.interval import Interval
 from exactab.numeric.tails import TAIL_DIGITS, chi_square_sf, normal_isf, normal_sf
+from exactab.numeric.types import Number
 from exactab.results.interval import Estimate
-from exactab.results.result import Precise, Result
 
 _NEAR_ZERO = 1e-4
 _LARGE_LOG = 1e4
@@ -125,26 +125,22 @@ def _half_square(tail: Fraction, places: int) -> Scalar:
     return drop
 
 
-def likelihood_ratio_test(
-    label: Label, question: Question, options: Options, *notes: str
-) -> Result:
+def likelihood_ratio(question: Question, options: Options) -> Answer:
     """Twice the log likelihood that the tested coefficients add, referred to chi-square."""
     likelihood = Likelihood(question, options.digits + TAIL_DIGITS + 10, options.budget)
     alternative, digits = options.rule.alternative, options.digits
-    label = replace(label, title="Likelihood-ratio test", statistic_name="deviance")
-    fields: dict[str, Any] = {"method": "asymptotic", "options": options.conventions(exact=False)}
+    title = "Likelihood-ratio test"
     if not likelihood.df:
         note = "The data cannot tell this term from the others, so p is 1 and there is no estimate."
-        return label.on(Precise(Fraction(1), Fraction(0), 0, digits), *notes, note, **fields)
-    if len(question.strata) > 1:
-        how = "is conditional on" if likelihood.conditional else "has an intercept fitted to"
-        notes += (f"The likelihood {how} each stratum's number of events.",)
+        return Answer(
+            Fraction(1), (note,), observed=Observed("deviance", Fraction(0), 0), title=title
+        )
     deviance, sign, best = _deviance(likelihood, options.odds_ratio)
     if deviance < 1e-15:
         # So small a difference needs more places; one that vanishes in those too is zero.
         finer = replace(likelihood, places=3 * likelihood.places)
         deviance, sign, _ = _deviance(finer, options.odds_ratio)
-        deviance = deviance if deviance > gmpy2.exp10(digits - finer.places + 5) else 0
+        deviance = deviance if deviance > gmpy2.exp10(digits - finer.places + 5) else Fraction(0)
     if alternative == "two-sided":
         pvalue = chi_square_sf(to_number(deviance), likelihood.df, digits)
     else:
@@ -154,8 +150,10 @@ def likelihood_ratio_test(
     estimator = (
         Profile(likelihood, best, alternative, digits) if len(question.tested) == 1 else None
     )
-    precise = Precise(pvalue, to_number(deviance), likelihood.df, digits, estimator=estimator)
-    return label.on(precise, *notes, **fields)
+    observed = Observed("deviance", to_number(deviance), likelihood.df)
+    return Answer(
+        pvalue, likelihood.model.notes, observed=observed, title=title, estimator=estimator
+    )
 
 
 def _deviance(likelihood: Likelihood, odds_ratio: Fraction) -> tuple[Number, int, Point]:

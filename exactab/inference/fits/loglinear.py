@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import gmpy2
 import numpy as np
@@ -23,9 +22,10 @@ from exactab.engine.loglinear.model import (
     open_cells,
 )
 from exactab.engine.loglinear.newton import NewtonFit
-from exactab.numeric.convert import Number, fraction, nearest_float, to_mpq, to_number
+from exactab.numeric.convert import fraction, nearest_float, to_mpq, to_number
 from exactab.numeric.precision import DEFAULT_DIGITS, GUARD_DIGITS, binary_precision
 from exactab.numeric.tails import TAIL_DIGITS
+from exactab.numeric.types import Mpfr, Mpq, Number
 
 Values = NDArray[np.object_]
 
@@ -126,19 +126,20 @@ def no_interaction_margins(axes: int) -> list[Margin]:
 
 def pearson(counts: Counts, expected: Values, digits: int) -> Number:
     """Σ (n − m)² / m over the positive m: a `Fraction` if they are."""
-    pairs = zip(counts.ravel().tolist(), map(to_mpq, expected.flat), strict=True)
+    pairs = zip(counts.ravel().tolist(), map(to_mpq, expected.ravel().tolist()), strict=True)
     terms = [(n - m) ** 2 / m for n, m in pairs if m]
     if isinstance(expected.flat[0], Fraction):
         return to_number(_sum(terms))
     with binary_precision(digits + SPARE_DIGITS):
-        return to_number(gmpy2.fsum(terms))
+        total: Mpfr = gmpy2.fsum(terms)
+        return to_number(total)
 
 
-def divergence(counts: NDArray[Any], expected: Values, digits: int) -> Number:
+def divergence(counts: NDArray[np.generic], expected: Values, digits: int) -> Number:
     """2 Σ [n log(n / m) − (n − m)], which is G² where the totals agree. No term is negative."""
     terms = []
     bits = binary_precision(digits + SPARE_DIGITS).precision
-    for count, fitted in zip(counts.ravel().tolist(), expected.flat, strict=True):
+    for count, fitted in zip(counts.ravel().tolist(), expected.ravel().tolist(), strict=True):
         n, m = to_mpq(count), to_mpq(fitted)
         if n != m:
             excess = abs(n - m) / m
@@ -146,12 +147,13 @@ def divergence(counts: NDArray[Any], expected: Values, digits: int) -> Number:
             with gmpy2.context(precision=bits + 2 * shared):
                 terms.append(2 * ((n * gmpy2.log(n / m) if n else 0) - (n - m)))
     with gmpy2.context(precision=bits):
-        return to_number(gmpy2.fsum(terms))
+        total: Mpfr = gmpy2.fsum(terms)
+        return to_number(total)
 
 
-def small_expected_notes(expected: NDArray[Any]) -> tuple[str, ...]:
+def small_expected_notes(expected: Values) -> tuple[str, ...]:
     """The note for a large-sample test, if any positive expected count is below 5."""
-    positive = [value for value in expected.flat if value > 0]
+    positive = [value for value in expected.ravel().tolist() if value > 0]
     small = [value for value in positive if value < SMALL_EXPECTED]
     if not small:
         return ()
@@ -168,7 +170,9 @@ def _closed_form(
     """The product of the margins over the product of their separators."""
     named = {axis for margin in model for axis in margin}
     above = np.ones(counts.shape, dtype=object)
-    below: Any = math.prod(size for axis, size in enumerate(counts.shape) if axis not in named)
+    below: int | Values = math.prod(
+        size for axis, size in enumerate(counts.shape) if axis not in named
+    )
     rank = 0
     for position, (margin, separator) in enumerate(steps):
         totals = margin_totals(counts, margin)
@@ -183,12 +187,27 @@ def _closed_form(
     return Fit(counts, model, _fractions(above, below), support, df, True, digits)
 
 
-def _fractions(above: NDArray[Any], below: Any) -> Values:
+def exact_array(counts: NDArray[np.generic]) -> Values:
+    """Counts or fractions as gmpy2 rationals, which neither overflow nor round."""
+    return np.asarray(np.frompyfunc(gmpy2.mpq, 1, 1)(counts.astype(object)), dtype=object)
+
+
+def to_numbers(values: NDArray[np.generic]) -> Values:
+    """An array in the number types that users get."""
+    return np.asarray(np.frompyfunc(to_number, 1, 1)(values), dtype=object)
+
+
+def to_mpqs(values: Values) -> Values:
+    """An array of `Fraction`s or `mpf`s as gmpy2 rationals, unrounded."""
+    return np.asarray(np.frompyfunc(to_mpq, 1, 1)(values), dtype=object)
+
+
+def _fractions(above: NDArray[np.generic], below: int | Values) -> Values:
     return np.asarray(np.frompyfunc(fraction, 2, 1)(above.astype(object), below), dtype=object)
 
 
-def _sum(terms: list[Any]) -> Any:
+def _sum(terms: list[Mpq]) -> Mpq | Fraction:
     """A sum of rationals taken in pairs, so that few long denominators meet."""
     while len(terms) > 1:
-        terms = [sum(terms[i : i + 2]) for i in range(0, len(terms), 2)]
+        terms = [sum(terms[i + 1 : i + 2], terms[i]) for i in range(0, len(terms), 2)]
     return terms[0] if terms else Fraction(0)

@@ -13,12 +13,20 @@ import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.inference.fits.loglinear import SPARE_DIGITS, Values, divergence
-from exactab.inference.large_sample import ZERO, exact_array, to_numbers
-from exactab.numeric.convert import Mpf, Number, exact_value, to_mpq, to_number
+from exactab.inference.fits.loglinear import (
+    SPARE_DIGITS,
+    Values,
+    divergence,
+    exact_array,
+    to_numbers,
+)
+from exactab.inference.large_sample import ZERO
+from exactab.numeric.convert import exact_value, to_mpq, to_number
 from exactab.numeric.precision import binary_precision
 from exactab.numeric.roots import increasing_root
 from exactab.numeric.surds import Surd, rational_root, rational_sum
+from exactab.numeric.types import Mpf, Number
+from exactab.results.evidence import Working
 
 INFINITY = to_number(float("inf"))
 _LONGEST_DENOMINATOR = 10**15
@@ -119,7 +127,7 @@ class Margins:
 
 
 @dataclass(frozen=True)
-class DeviancePartition:
+class DeviancePartition(Working):
     """The working of D0 = D1 + D2: the tables U, V and W, each stacked by stratum, and the sides.
 
     D1 runs from the `observed` U to the `common` V, and D2 from there to the `null` W.

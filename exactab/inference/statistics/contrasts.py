@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from exactab.data.table import Table, axis_indices, shape_text
 from exactab.errors import InputError
@@ -18,6 +18,8 @@ from exactab.numeric.linear import Vector, common_denominator
 
 Term: TypeAlias = tuple[int, ...]
 """The positions of the axes that interact, in rising order."""
+ContrastsLike: TypeAlias = int | str | ArrayLike | Iterable[object] | Mapping[str, object]
+"""An order of interaction, a term such as "A:B", an array, or several terms and arrays."""
 Coding: TypeAlias = list[tuple[tuple[int, ...], Vector]]
 """Contrasts among one axis's levels, each with the levels that name it."""
 
@@ -109,7 +111,7 @@ def terms_from_order(table: Table, order: int) -> list[Term]:
     return [term for size in axes[order:] for term in itertools.combinations(axes, size + 1)]
 
 
-def read_contrasts(table: Table, given: Any, name: str) -> list[Term | Contrast]:
+def read_contrasts(table: Table, given: object, name: str) -> list[Term | Contrast]:
     """The terms and written-out contrasts in a user's argument, which is called `name`."""
     if isinstance(given, numbers.Integral) and not isinstance(given, bool):
         if not 0 <= int(given) <= len(table.shape):
@@ -176,18 +178,18 @@ def _wrong_shape(label: str, shape: Sequence[int] | None, needed: Sequence[int])
     )
 
 
-def _is_names(item: Any) -> bool:
+def _is_names(item: object) -> bool:
     return isinstance(item, list | tuple) and bool(item) and all(isinstance(n, str) for n in item)
 
 
-def _is_margin(item: Any) -> bool:
+def _is_margin(item: object) -> bool:
     """Whether this is a tuple (axis names, array). In a list, the two are separate items."""
     if not (isinstance(item, tuple) and len(item) == 2 and _numeric_shape(item[1])):
         return False
     return isinstance(item[0], str) or _is_names(item[0])
 
 
-def _numeric_shape(item: Any) -> tuple[int, ...] | None:
+def _numeric_shape(item: object) -> tuple[int, ...] | None:
     try:
         cells = np.asarray(item, dtype=object)
     except ValueError:

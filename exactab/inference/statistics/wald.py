@@ -3,30 +3,42 @@
 In a contrast the log counts behave as if independent, each with variance 1 / count.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from operator import mul
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
 from exactab.engine.budget import Budget, Meter
-from exactab.inference.large_sample import HALF, ZERO
-from exactab.inference.referral import undefined_at_zeros
+from exactab.inference.large_sample import HALF, ZERO, small_count_notes
+from exactab.inference.statistic import Statistic, chi_square
 from exactab.inference.statistics.contrasts import Contrast
-from exactab.numeric.convert import Mpf, Number, fraction, to_mpf, to_mpq, to_number
+from exactab.inference.statistics.orderings import WholeTable
+from exactab.inference.statistics.zeros import (
+    Correction,
+    halved_cells,
+    undefined_at_zeros,
+    zero_cell_notes,
+)
+from exactab.inference.strata import listing
+from exactab.numeric.convert import fraction, to_mpf, to_mpq, to_number
 from exactab.numeric.linear import Span, Vector, common_denominator
 from exactab.numeric.log_sums import Logs
-from exactab.numeric.precision import Context, binary_precision, evaluate_to_digits
+from exactab.numeric.precision import binary_precision, evaluate_to_digits
 from exactab.numeric.quadratic_form import Triangle, components, eliminate
 from exactab.numeric.tails import TAIL_DIGITS
+from exactab.numeric.types import Context, Mpf, Mpfr, Number
+from exactab.results.evidence import Working
 
-VARIANCES = ("plug-in", "shifted")
+Variance: TypeAlias = Literal["plug-in", "shifted"]
+VARIANCES = get_args(Variance)
 _PAIR_WORK = 1000
 _ENTRY_BYTES = 400
 _ROUGH_DIGITS = 80
@@ -37,7 +49,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Wald:
+class Wald(Working):
     """The working of a Wald test: the contrasts tested, then the `assumed` ones taken as zero.
 
     `covariance[i]` maps each j ≥ i to its entry, and leaves out zeros. `shape` is that of the
@@ -53,22 +65,25 @@ class Wald:
 
 
 class LogCounts:
-    """The log counts of a table by flat position, with their variances. A zero counts as one half.
+    """The log counts of a table by flat position, with their variances.
 
     The variance is 1 / n, or if "shifted" (N + 1) / (N (n + 1)): Goodman's (2) and (3).
-    `constants` follow the cells, and have no variance.
+    The cells `halved`, by default the zeros, gain one half. `constants` follow the cells, and have
+    no variance.
     """
 
     def __init__(
         self,
         counts: NDArray[np.int64],
-        variance: str = "plug-in",
-        constants: Iterable[Any] = (),
+        variance: Variance = "plug-in",
+        halved: NDArray[np.bool_] | None = None,
+        constants: Iterable[Fraction] = (),
         budget: Budget | None = None,
     ) -> None:
         self.shape, self._meter = counts.shape, Meter(budget)
         self.counts = counts.ravel().tolist()
-        values = [Fraction(count) or HALF for count in self.counts]
+        gains = ((counts == 0) | (False if halved is None else halved)).ravel().tolist()
+        values = [n + HALF * gain for n, gain in zip(self.counts, gains, strict=True)]
         self.logs = Logs([*values, *constants])
         if variance == "shifted" and (total := sum(self.counts)):
             self.variances = [gmpy2.mpq(total + 1, total * (n + 1)) for n in self.counts]
@@ -117,7 +132,7 @@ class LogCounts:
         forms = [self._ordered(vectors) for vectors in ([*tested, *assumed], assumed)]
         covariances = [self.covariance(vectors) for vectors in forms]
 
-        def both(digits: int) -> list[Any]:
+        def both(digits: int) -> list[Mpfr]:
             with binary_precision(digits):
                 return [
                     gmpy2.fsum(
@@ -172,35 +187,66 @@ class LogCounts:
         return not any(each.any() for each in values[len(assumed) :])
 
 
-class WaldOrdering:
-    """A Wald statistic as an ordering of tables, for `referred`.
+@dataclass(frozen=True, eq=False)
+class WaldForm:
+    """The Wald statistic of the contrasts `tested`, given that those `assumed` are zero.
 
-    Doubles place a table that is far from the observed one; the rest get their digits in full.
+    Called as an ordering, it places a table that is far from the observed one in doubles, and gives
+    the rest their digits in full. In a `stacked` table, each stratum is corrected on its own.
     """
 
-    def __init__(
-        self,
-        observed: NDArray[np.int64],
-        tested: Sequence[Vector],
-        assumed: Sequence[Vector] = (),
-        variance: str = "plug-in",
-        correction: bool = False,
-        budget: Budget | None = None,
-    ) -> None:
-        self.observed, self.tested, self.assumed = observed, tested, assumed
-        self.variance, self.correction, self.budget = variance, correction, budget
+    observed: NDArray[np.int64]
+    tested: Sequence[Vector]
+    assumed: Sequence[Vector] = ()
+    variance: Variance = "plug-in"
+    correction: Correction = False
+    stacked: bool = False
+    budget: Budget | None = None
+
+    @cached_property
+    def used(self) -> NDArray[np.bool_]:
+        """The cells that enter a contrast."""
+        used = np.zeros(self.observed.shape, dtype=bool)
+        used.flat[list(set().union(*self.tested, *self.assumed))] = True
+        return used
+
+    def cells(self, counts: NDArray[np.int64]) -> LogCounts:
+        """A table's corrected log counts."""
+        return LogCounts(counts, self.variance, self._halved(counts), budget=self.budget)
 
     def statistic(self, counts: NDArray[np.int64], digits: int) -> Number:
         """The statistic in full, with digits to spare for its tail."""
-        cells = LogCounts(counts, self.variance, budget=self.budget)
-        return cells.statistic(self.tested, self.assumed, digits + TAIL_DIGITS)
+        return self.cells(counts).statistic(self.tested, self.assumed, digits + TAIL_DIGITS)
+
+    def chi_square(self, contrasts: Sequence[Contrast], digits: int) -> Statistic:
+        """The observed statistic. `contrasts` label those tested, then those assumed."""
+        return chi_square(
+            self.statistic(self.observed, digits),
+            len(self.tested),
+            WholeTable(self),
+            cautions=small_count_notes(self.observed[self.used].tolist()),
+            working=self.cells(self.observed).working(contrasts, len(self.assumed), digits),
+        )
+
+    def notes(self, idle: Sequence[int], name: Callable[[int], str]) -> tuple[str, ...]:
+        """The notes on the cells `idle`, which were set aside, and on the zeros that are left."""
+        zeros = np.flatnonzero(self.used & (self.observed == 0)).tolist()
+        notes = zero_cell_notes(listing(zeros, name), self.correction, "loglinear_test")
+        aside = f"Set aside the cells of an empty margin, which say nothing: {listing(idle, name)}."
+        return (aside, *notes) if idle else notes
+
+    def _halved(self, counts: NDArray[np.int64]) -> NDArray[np.bool_]:
+        return halved_cells((counts == 0) & self.used, self.correction, self.stacked)
 
     def __call__(self, counts: NDArray[np.int64], digits: int) -> Number:
-        matrix, used, condition, observed = self._screen
+        matrix, condition, observed = self._screen
         cells = counts.ravel()
-        if not (self.correction or cells[used].all()):
+        if not (self.correction or counts[self.used].all()):
             raise undefined_at_zeros()
-        total, values = float(cells.sum()), np.maximum(cells, 0.5)
+        total, values = (
+            float(cells.sum()),
+            np.maximum(cells + self._halved(counts).ravel() / 2, 0.5),
+        )
         if (slack := _ROUNDING * condition * total) < 1:
             spreads = (1 + 1 / total) / (cells + 1) if self.variance == "shifted" else 1 / values
             factor = np.linalg.cholesky((matrix * spreads) @ matrix.T)
@@ -211,8 +257,8 @@ class WaldOrdering:
         return self.statistic(counts, digits)
 
     @cached_property
-    def _screen(self) -> tuple[NDArray[np.float64], NDArray[np.intp], float, float]:
-        """Unit contrasts, the cells they use, how rounding grows, and the observed value."""
+    def _screen(self) -> tuple[NDArray[np.float64], float, float]:
+        """Unit contrasts, how rounding grows, and the observed value."""
         vectors = [*self.assumed, *self.tested]
         matrix = np.zeros((len(vectors), self.observed.size))
         for row, vector in zip(matrix, vectors, strict=True):
@@ -221,7 +267,6 @@ class WaldOrdering:
         condition = float(np.linalg.cond(matrix)) ** 2 * self.observed.size
         return (
             matrix,
-            np.flatnonzero(matrix.any(axis=0)),
             condition,
             float(self.statistic(self.observed, 20)),
         )
@@ -231,3 +276,27 @@ def independent(groups: Iterable[Iterable[Contrast]]) -> list[list[Contrast]]:
     """Each group without the contrasts that are combinations of earlier ones, in any group."""
     span = Span()
     return [[each for each in group if span.add(each.weights)] for group in groups]
+
+
+def avoiding(contrasts: Sequence[Contrast], cells: Iterable[int]) -> list[Contrast]:
+    """A basis of those combinations of the contrasts that leave out some cells.
+
+    Cells in an empty margin are zero whatever the interactions, so they say nothing of them.
+    """
+    left = list(contrasts)
+    for cell in cells:
+        pivot = next((each for each in left if cell in each.weights), None)
+        if pivot is not None:
+            combined = (_without(each, pivot, cell) for each in left if each is not pivot)
+            left = [each for each in combined if each.weights]
+    return left
+
+
+def _without(contrast: Contrast, pivot: Contrast, cell: int) -> Contrast:
+    if cell not in contrast.weights:
+        return contrast
+    ours, theirs = contrast.weights, pivot.weights
+    sums = {p: ours.get(p, 0) * theirs[cell] - theirs.get(p, 0) * ours[cell] for p in ours | theirs}
+    common = math.gcd(*sums.values())
+    weights = {position: weight // common for position, weight in sums.items() if weight}
+    return Contrast(f"{pivot.label.split(' with ')[0]} with {contrast.label}", weights)

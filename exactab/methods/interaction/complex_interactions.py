@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from exactab.data.table import Table
 from exactab.inference.statistics.contrasts import Term
 from exactab.inference.statistics.wald import LogCounts
-from exactab.numeric.convert import Mpf
 from exactab.numeric.linear import Vector
 from exactab.numeric.log_sums import refined
+from exactab.numeric.types import Mpf
 
 Frequency = tuple[int, ...]
 """Good's j: the power of each axis's root of unity."""

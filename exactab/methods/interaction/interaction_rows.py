@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from exactab.data.table import Table
 from exactab.errors import unknown_name
-from exactab.numeric.convert import Mpf, Number, nearest_float
+from exactab.numeric.convert import nearest_float
+from exactab.numeric.types import Mpf, Number
 from exactab.results.analysis import SCHEMA, table_data
 from exactab.results.result import strict_json
 from exactab.results.text import aligned, html_table, number_text, printable

@@ -4,31 +4,42 @@ import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache, lru_cache, partial
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from exactab.data.table import Table, TableLike, as_table
+from exactab.engine.loglinear.model import Counts
 from exactab.errors import InputError, one_of
+from exactab.inference.degenerate import drop_empty_levels
 from exactab.inference.large_sample import (
     ZERO,
     cell_text,
     normal_quantile,
-    occupied,
     small_count_notes,
     wald_limit,
-    zero_cell_notes,
 )
+from exactab.inference.shapes import ANY_AXES
+from exactab.inference.spec import Spec, named_test
 from exactab.inference.statistics.contrasts import (
     Contrast,
+    ContrastsLike,
     Term,
     is_normal,
     read_contrasts,
     term_contrasts,
     term_df,
 )
-from exactab.inference.statistics.wald import VARIANCES, LogCounts
+from exactab.inference.statistics.wald import VARIANCES, LogCounts, Variance
+from exactab.inference.statistics.zeros import (
+    HALF_FOR_ZERO,
+    Correction,
+    checked_correction,
+    halved_cells,
+    zero_cell_notes,
+)
+from exactab.inference.strata import listing
 from exactab.methods.interaction.complex_interactions import (
     Frequency,
     Transform,
@@ -42,13 +53,15 @@ from exactab.methods.interaction.interaction_rows import (
     PreciseInteractions,
     interaction_row,
 )
-from exactab.numeric.convert import Mpf, Number, fraction, to_mpf, to_number
+from exactab.numeric.convert import fraction, to_mpf, to_number
 from exactab.numeric.interval import probability
 from exactab.numeric.precision import DEFAULT_DIGITS, checked_digits, context
 from exactab.numeric.tails import chi_square_isf
+from exactab.numeric.types import Mpf, Number, NumberLike, Real
 
-KINDS = ("real", "complex", "relative", "anova")
-RULES = ("shortest", "scheffe", "bonferroni", "sidak", None)
+Kind: TypeAlias = Literal["real", "complex", "relative", "anova"]
+Simultaneous: TypeAlias = Literal["shortest", "scheffe", "bonferroni", "sidak", None]
+
 _LONGEST_POWER = 20_000
 _DIRECTIONS = {
     "real": "A[x/y] is the log count at x less that at y, summed over the axes not named.",
@@ -60,37 +73,45 @@ _DIRECTIONS = {
 Multiplier = Callable[[int], Mpf]
 Margin = tuple[int, ...] | None
 
+INTERACTIONS = Spec(
+    "interactions", "Log interactions", ANY_AXES, gives="estimates", correction=HALF_FOR_ZERO
+)
 
+
+@named_test(INTERACTIONS)
 def interactions(
     table: TableLike,
-    contrasts: Any = None,
-    simultaneous: str | None = "shortest",
-    confidence_level: Any = 0.95,
+    contrasts: ContrastsLike | None = None,
+    simultaneous: Simultaneous = "shortest",
+    confidence_level: NumberLike = 0.95,
     *,
-    kind: str = "real",
-    variance: str = "plug-in",
-    correction: bool = False,
+    kind: Kind = "real",
+    variance: Variance = "plug-in",
+    correction: Correction = False,
     digits: int = DEFAULT_DIGITS,
 ) -> Interactions:
     """Estimate logarithmic interactions Σ α log n, where the coefficients α sum to zero.
 
-    `contrasts` lists terms such as "A:B", arrays of the table's shape, and pairs (axis names,
-    array) for a margin; a dict gives arrays their labels. By default it is every term. `kind` says
-    which interactions a term stands for: Goodman's (1964) "real" ones, Good's "complex" ones, or
-    the "relative" or "anova" ones of Wongbhan (1966, section 5).
-
-    `simultaneous` is "scheffe", "bonferroni" or "sidak" (Anděl 1973, Theorems 1 to 3), the
-    "shortest" of them, or None for separate intervals. `variance` is "plug-in" or "shifted",
-    Goodman's (2) and (3). `correction=True` replaces each zero by one half.
+    Args:
+        correction: True replaces each zero by one half, and "all" adds one half to every cell of
+            a table with a zero.
+        contrasts: Terms such as "A:B", arrays of the table's shape, and pairs (axis names, array)
+            for a margin; a dict gives arrays their labels. By default it is every term.
+        simultaneous: "scheffe", "bonferroni" or "sidak" (Anděl 1973, Theorems 1 to 3), the
+            "shortest" of them, or None for separate intervals.
+        confidence_level: That of the whole family of intervals, or of each if they are separate.
+        kind: Which interactions a term stands for: Goodman's (1964) "real" ones, Good's "complex"
+            ones, or the "relative" or "anova" ones of Wongbhan (1966, section 5).
+        variance: "plug-in" or "shifted", Goodman's (2) and (3).
 
     >>> (row,) = interactions([[800, 400], [500, 300]], "A:B")
     >>> row.precise.estimate, round(row.log_low, 4), round(row.log_high, 4)
     (Fraction(6, 5), -0.0045, 0.3691)
     """
-    one_of("kind", kind, KINDS)
-    one_of("simultaneous", simultaneous, RULES)
+    one_of("kind", kind, get_args(Kind))
+    one_of("simultaneous", simultaneous, get_args(Simultaneous))
     one_of("variance", variance, VARIANCES)
-    one_of("correction", correction, (False, True))
+    checked_correction(correction)
     level, digits = probability(confidence_level, "confidence_level"), checked_digits(digits)
     given = data = as_table(table)
     items = read_contrasts(data, 0 if contrasts is None else contrasts, "contrasts")
@@ -99,22 +120,27 @@ def interactions(
     terms = list(dict.fromkeys(item for item in items if isinstance(item, tuple)))
     written = [item for item in items if isinstance(item, Contrast)]
     if not written:
-        data = occupied(data)
+        data = drop_empty_levels(data)
     elif kind == "complex" or (kind != "real" and not terms):
         raise InputError(f"kind={kind!r} applies to named terms, not to arrays; leave it out.")
 
+    def logs(counts: Counts) -> LogCounts:
+        return LogCounts(counts, variance, halved_cells(counts == 0, correction, stacked=False))
+
     family: _Real | _Complex
     if kind == "complex":
-        family = _Complex(data, [j for term in terms for j in frequencies(data, term)], variance)
+        family = _Complex(data, [j for term in terms for j in frequencies(data, term)], logs)
     else:
-        family = _Real(data, _expanded(data, items, kind), variance)
+        family = _Real(data, _expanded(data, items, kind), logs)
     zeros = [cell_text(data, cell, margin) for margin, cell, count in family.used() if not count]
-    notes = data.notes + zero_cell_notes(zeros, correction, "fisher_exact, zelen_test or Factorial")
+    notes = data.notes + zero_cell_notes(
+        listing(zeros), correction, "fisher_exact, zelen_test or Factorial"
+    )
     notes += small_count_notes(count for _, _, count in family.used())
 
     sizes = max(1, len(family.labels)), max(1, _dimension(data, terms, written))
     if simultaneous == "shortest":
-        rules = ("sidak", "scheffe")
+        rules: tuple[Simultaneous, ...] = ("sidak", "scheffe")
         simultaneous = min(rules, key=lambda rule: multiplier(rule, level, *sizes, digits))
     constant = partial(multiplier, simultaneous, level, *sizes)
     return Interactions(
@@ -169,7 +195,7 @@ def _dimension(table: Table, terms: Sequence[Term], written: Sequence[Contrast])
 
 
 def _limits(
-    centre: Callable[[int], Mpf], variance: Callable[[int], Any], constant: Multiplier, digits: int
+    centre: Callable[[int], Mpf], variance: Callable[[int], Real], constant: Multiplier, digits: int
 ) -> list[Mpf]:
     @lru_cache
     def reach(digits: int) -> Mpf:
@@ -184,11 +210,13 @@ def _limits(
 class _Real:
     """Real contrasts, each of the table or of one of its margins."""
 
-    def __init__(self, table: Table, contrasts: Sequence[Contrast], variance: str) -> None:
+    def __init__(
+        self, table: Table, contrasts: Sequence[Contrast], logs: Callable[[Counts], LogCounts]
+    ) -> None:
         self.table, self.contrasts = table, contrasts
         self.labels = [each.label for each in contrasts]
         self.cells = {
-            margin: LogCounts((table if margin is None else table.margin(*margin)).counts, variance)
+            margin: logs((table if margin is None else table.margin(*margin)).counts)
             for margin in dict.fromkeys(each.margin for each in contrasts)
         }
 
@@ -211,7 +239,7 @@ class _Real:
         working = context(digits)
         centre, variance = lru_cache(partial(cells.estimate, contrast)), cells.variance(contrast)
         logs = [centre(digits), *_limits(centre, lambda _: variance, constant, digits)]
-        ratios = [to_number(working.exp(to_mpf(working, each))) for each in logs]
+        ratios: list[Number] = [to_number(working.exp(to_mpf(working, each))) for each in logs]
         if contrast.divisor == 1 and size <= _LONGEST_POWER:
             ratios[0] = _product(cells, contrast)
         error = to_number(working.sqrt(to_mpf(working, variance)))
@@ -264,10 +292,12 @@ def _product(cells: LogCounts, contrast: Contrast) -> Number:
 class _Complex:
     """Good's interactions. Conjugates pair up, so K of them hold K distinct real numbers."""
 
-    def __init__(self, table: Table, chosen: Sequence[Frequency], variance: str) -> None:
+    def __init__(
+        self, table: Table, chosen: Sequence[Frequency], logs: Callable[[Counts], LogCounts]
+    ) -> None:
         self.chosen = chosen
         self.labels = [frequency_text(table, each) for each in chosen]
-        self.transform = Transform(LogCounts(table.counts, variance))
+        self.transform = Transform(logs(table.counts))
         self.variance = fraction(sum(self.transform.cells.variances))
 
     def used(self) -> list[tuple[Margin, int, int]]:
@@ -292,7 +322,7 @@ class _Complex:
         working = context(digits)
 
         @cache
-        def entry(gap: Frequency) -> Any:
+        def entry(gap: Frequency) -> Mpf:
             parts = (self.transform.of_variances(a, digits) for a in self.transform.parts(gap))
             return to_number(working.mpc(*parts))
 

@@ -1,17 +1,19 @@
 """Norton's successive approximation, and Kastenbaum & Lamphiear's cycles of it, step by step."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.inference.fits.loglinear import Values
-from exactab.numeric.convert import Mpf, to_mpq, to_number
+from exactab.inference.fits.loglinear import Values, to_mpqs
+from exactab.numeric.convert import to_number
 from exactab.numeric.precision import GUARD_DIGITS, binary_precision
+from exactab.numeric.types import Mpf, Mpfr
+from exactab.results.evidence import Working
 
 MOST_STEPS = 50_000
 _NUDGE = 10
@@ -46,11 +48,13 @@ class Iteration:
 
     def __repr__(self) -> str:
         largest = max(abs(float(each)) for each in self.corrections)
-        return f"<Step cycle {self.cycle}, {self.block[:40]!r}: largest correction {largest:.3g}>"
+        return (
+            f"<Iteration cycle {self.cycle}, {self.block[:40]!r}: largest correction {largest:.3g}>"
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Departures:
+class Departures(Working):
     """The working of Norton's or Kastenbaum & Lamphiear's test. Tables are stacked by layer.
 
     `values` are the departures, observed less fitted. The iterations are made when first read.
@@ -77,7 +81,7 @@ class Departures:
     def converged(self) -> bool:
         """Whether the last step is within `digits` of the fit."""
         last = self.iterations[-1].fitted if self.iterations else self.observed.astype(object)
-        return self._reached(np.frompyfunc(to_mpq, 1, 1)(last))
+        return self._reached(to_mpqs(last))
 
     def steps(self) -> Iterator[Iteration]:
         """The steps one at a time, until the fit is reached or a cycle changes nothing."""
@@ -119,7 +123,7 @@ class Departures:
 
     @cached_property
     def _target(self) -> Values:
-        return np.asarray(np.frompyfunc(to_mpq, 1, 1)(self.expected))
+        return to_mpqs(self.expected)
 
     def _reached(self, cells: Values) -> bool:
         scale = 10**self.digits
@@ -127,7 +131,9 @@ class Departures:
         return all(abs(gmpy2.mpq(value) - target) * scale <= target for value, target in pairs)
 
 
-def _corrected(cells: Values, layers: NDArray[np.intp], block: Block) -> tuple[Any, ...]:
+def _corrected(
+    cells: Values, layers: NDArray[np.intp], block: Block
+) -> tuple[Values, Values, Mpfr, Values, Mpfr]:
     """Apply one set of corrections in place; return s, p, h, the corrections and the damping."""
     up, down = (np.ix_(layers, np.array(side)) for side in (block.numerator, block.denominator))
     above, below = cells[up], cells[down]
@@ -142,5 +148,5 @@ def _corrected(cells: Values, layers: NDArray[np.intp], block: Block) -> tuple[A
     return s, p, h, x, damping
 
 
-def _each(values: Sequence[Any]) -> tuple[Mpf, ...]:
+def _each(values: Values) -> tuple[Mpf, ...]:
     return tuple(map(to_number, values))

@@ -3,20 +3,28 @@
 import itertools
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from exactab.data.table import TableLike, as_table, shape_text
 from exactab.engine.budget import Budget
+from exactab.engine.choices import Arithmetic, Method, MidP
 from exactab.errors import InputError
-from exactab.inference.fits.loglinear import fit, small_expected_notes
-from exactab.inference.large_sample import ZERO, exact_array, occupied
-from exactab.inference.referral import checked_plan, chi_square, referred
+from exactab.inference.degenerate import drop_empty_levels
+from exactab.inference.driver import checked_options, run_test
+from exactab.inference.fits.loglinear import Values, exact_array, small_expected_notes
+from exactab.inference.large_sample import ZERO
+from exactab.inference.nulls.margins import FixedMargins
+from exactab.inference.options import Seed
+from exactab.inference.shapes import THREE_WAY
+from exactab.inference.spec import Spec, named_test
+from exactab.inference.statistic import chi_square
 from exactab.inference.statistics.contrasts import Term, term_df, term_text
-from exactab.numeric.convert import to_number
+from exactab.inference.statistics.orderings import WholeTable
+from exactab.numeric.convert import fraction
 from exactab.numeric.precision import DEFAULT_DIGITS
+from exactab.results.evidence import Working
 from exactab.results.result import Result
 
 _ANOTHER_HYPOTHESIS = (
@@ -26,19 +34,24 @@ _ANOTHER_HYPOTHESIS = (
 
 
 @dataclass(frozen=True)
-class LancasterParts:
+class LancasterParts(Working):
     """Pearson's X² for mutual independence in the whole table and in each of its margins."""
 
     pearson: dict[str, Fraction]
 
 
+LANCASTER = Spec("lancaster_test", "Lancaster's test", THREE_WAY)
+
+
+@named_test(LANCASTER)
 def lancaster_test(
     table: TableLike,
     *,
-    method: str = "asymptotic",
-    midp: bool | str = False,
+    method: Method = "asymptotic",
+    arithmetic: Arithmetic = "auto",
+    midp: MidP = False,
     samples: int | None = None,
-    rng: Any = None,
+    rng: Seed = None,
     digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
@@ -51,47 +64,43 @@ def lancaster_test(
     >>> round(result.statistic, 4), result.df
     (0.0698, 1)
     """
-    plan = checked_plan(method, midp=midp, samples=samples, rng=rng, digits=digits, budget=budget)
+    options = checked_options(method, arithmetic, midp, samples, rng, digits, budget)
     given = as_table(table)
     if len(given.shape) < 3:
         raise InputError(
             f"Got a {shape_text(given.shape)} table; Lancaster's test needs three or more axes. "
             "For two, use independence_test."
         )
-    data = occupied(given)
+    data = drop_empty_levels(given)
     axes = tuple(range(len(data.shape)))
-    null = fit(data.counts, [(axis,) for axis in axes], plan.digits, budget)
+    null = FixedMargins(data, [(axis,) for axis in axes], options)
     parts = _pearson_parts(data.counts)
     named = {term_text(data, term): value for term, value in parts.items()}
-    df = term_df(data, axes)
-    result = Result(
-        test="lancaster_test",
-        title="Lancaster's test",
-        precise=chi_square(_highest(parts), df, plan.digits, details={"pearson": named}),
-        term=term_text(data, axes),
-        statistic_name="X²",
-        notes=(*data.notes, _ANOTHER_HYPOTHESIS),
-        table=given,
+    statistic = chi_square(
+        _highest(parts),
+        term_df(data, axes),
+        WholeTable(lambda counts, _: _highest(_pearson_parts(counts)), 5e3 * 2 ** len(axes)),
+        cautions=small_expected_notes(null.fit.expected),
+        details={"pearson": named},
         working=LancasterParts(named),
     )
-    cautions = small_expected_notes(null.expected)
-    return referred(
-        result, plan, lambda: null, lambda counts, _: _highest(_pearson_parts(counts)), cautions
-    )
+    notes = (*data.notes, _ANOTHER_HYPOTHESIS)
+    label = LANCASTER.label(given, term=term_text(data, axes), notes=notes)
+    return run_test(label, null, statistic, options)
 
 
 def _pearson_parts(counts: NDArray[np.int64]) -> dict[Term, Fraction]:
     """X² for mutual independence in each margin of two or more axes."""
     axes, total = range(counts.ndim), int(counts.sum())
 
-    def margin(kept: Term) -> NDArray[Any]:
+    def margin(kept: Term) -> Values:
         return exact_array(counts.sum(tuple(a for a in axes if a not in kept), keepdims=True))
 
     def pearson(kept: Term) -> Fraction:
         terms = margin(kept) ** 2 / total
         for axis in kept:
             terms = terms * (total / margin((axis,)))
-        return Fraction(to_number(terms.sum() - total))
+        return fraction(terms.sum() - total)
 
     terms = (term for size in axes[1:] for term in itertools.combinations(axes, size + 1))
     return {term: pearson(term) if total else ZERO for term in terms}

@@ -1,43 +1,74 @@
 """The test of any hierarchical log-linear model, alone or within a larger one."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from functools import partial
+from typing import TypeAlias, get_args
 
-from exactab.data.table import Axis, Table, TableLike, as_table, axis_indices
+from exactab.data.table import Table, TableLike, as_table, axis_indices
 from exactab.engine.budget import Budget
+from exactab.engine.choices import Arithmetic, Method, MidP
 from exactab.engine.loglinear.face import rank_on
 from exactab.engine.loglinear.model import Counts, Margin, decomposition, generating_class
-from exactab.errors import InputError, one_of
-from exactab.inference.conditional import checked_plan, conditional_test
-from exactab.inference.fits.loglinear import Fit, divergence, fit
-from exactab.inference.statistics.orderings import STATISTICS, TIE_DIGITS
-from exactab.numeric.convert import Number, to_number
+from exactab.errors import InputError, argument, one_of
+from exactab.inference.answer import Observed
+from exactab.inference.driver import checked_options, run_test
+from exactab.inference.fits.loglinear import Fit, divergence, fit, no_interaction_margins
+from exactab.inference.nulls.margins import FixedMargins, cell_sum, fitted_chi_square
+from exactab.inference.options import Seed
+from exactab.inference.shapes import ANY_AXES, Shape
+from exactab.inference.spec import LARGE_SAMPLE, Spec, Variant, named_test
+from exactab.inference.statistic import Definition, Statistic
+from exactab.inference.statistics.orderings import TIE_DIGITS, CellSumName, WholeTable
+from exactab.inference.strata import AxesLike
+from exactab.numeric.convert import to_number
 from exactab.numeric.precision import DEFAULT_DIGITS
+from exactab.numeric.types import Number
 from exactab.results.result import Result
 
-Margins: TypeAlias = Iterable[Axis | Iterable[Axis]]
+Margins: TypeAlias = Iterable[AxesLike]
 
 
+def _variants(shape: Shape) -> Iterator[Variant]:
+    if len(shape) > 2:
+        margins = [list(each) for each in reversed(no_interaction_margins(len(shape)))]
+        fixed = {**LARGE_SAMPLE, "margins": margins}
+        settings = [{**fixed, "statistic": name} for name in ("pearson", "deviance")]
+        yield Variant("Chi-square test of the highest interaction", settings, 55)
+
+
+LOGLINEAR = Spec(
+    "loglinear_test",
+    "Test of a log-linear model",
+    ANY_AXES,
+    _variants,
+    example={"margins": [["A", "B"], ["A", "C"], ["B", "C"]]},
+)
+
+
+@named_test(LOGLINEAR)
 def loglinear_test(
     table: TableLike,
     margins: Margins,
-    statistic: str | None = None,
+    statistic: CellSumName | None = None,
     *,
     within: Margins | None = None,
-    midp: bool | str = False,
-    method: str = "exact",
+    method: Method = "exact",
+    arithmetic: Arithmetic = "auto",
+    midp: MidP = False,
     samples: int | None = None,
-    rng: Any = None,
+    rng: Seed = None,
     digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
     """Test the hierarchical model whose sufficient statistics are `margins`.
 
-    Each margin is an axis or a tuple of them; the model is uniform along any axis in none. The
-    tables with those margins are ordered by `statistic`: "pearson" (the default), "deviance" or
-    "probability". `within` gives a larger model's margins, and makes the statistic the difference
-    of the two deviances (Good's likelihood test; see Goodman 1964).
+    Args:
+        margins: Each an axis or a tuple of them. The model is uniform along any axis in none.
+        statistic: What orders the tables with those margins: "pearson" (the default), "deviance"
+            or "probability".
+        within: A larger model's margins. The statistic is then the difference of the two
+            deviances (Good's likelihood test; see Goodman 1964).
 
     >>> plums = [[[156, 84], [84, 156]], [[107, 133], [31, 209]]]
     >>> pairs = [("A", "B"), ("A", "C"), ("B", "C")]
@@ -46,40 +77,38 @@ def loglinear_test(
     >>> loglinear_test(plums, pairs[1:], within=pairs, method="asymptotic").df
     1
     """
-    plan = checked_plan(method, midp, samples, rng, digits, budget)
+    options = checked_options(method, arithmetic, midp, samples, rng, digits, budget)
     whole = as_table(table)
     model = _checked_model(whole, margins, "margins")
-    term = _model_text(whole, model)
+    null, term = FixedMargins(whole, model, options), _model_text(whole, model)
     if within is None:
-        statistic = one_of("statistic", "pearson" if statistic is None else statistic, STATISTICS)
-        outcome = conditional_test(fit(whole.counts, model, plan.digits, budget), statistic, plan)
-        name = None
+        statistic = one_of(
+            "statistic", "pearson" if statistic is None else statistic, get_args(CellSumName)
+        )
+        chosen = cell_sum(null, statistic)
     else:
         if statistic not in (None, "deviance"):
             raise InputError(
-                f"statistic={statistic!r} does not apply with within=, which compares deviances; "
-                "leave it out."
+                f"{argument('statistic', statistic)} does not apply with {argument('within')}, "
+                "which compares deviances; leave it out."
             )
         larger = _checked_model(whole, within, "within")
         _check_nested(whole, model, larger)
-        fitted = fit(whole.counts, model, plan.digits, budget)
-        outcome = conditional_test(
-            fitted,
-            _DevianceDifference(fitted, larger, budget),
-            plan,
-            df=rank_on(fitted.support, larger) - rank_on(fitted.support, model),
-            work_per_table=(3e4 if decomposition(larger) else 1.5e5) * (whole.counts.size + 10),
-        )
-        statistic, name = "deviance", "difference in G²"
+        statistic, chosen = "deviance", _deviance_difference(null, larger)
         term += f" within {_model_text(whole, larger)}"
-    return outcome.result(
-        test="loglinear_test",
-        title="Test of a log-linear model",
-        table=whole,
-        term=term,
-        statistic_name=name,
-        options={"statistic": statistic},
-    )
+    label = LOGLINEAR.label(whole, term=term, notes=null.notes, options={"statistic": statistic})
+    return run_test(label, null, chosen, options)
+
+
+def _deviance_difference(null: FixedMargins, larger: tuple[Margin, ...]) -> Statistic:
+    fitted, cells = null.fit, null.counts.size
+    work = (3e4 if decomposition(larger) else 1.5e5) * (cells + 10) / cells
+    ordering = WholeTable(_DevianceDifference(fitted, larger, null.budget), work)
+    df = rank_on(fitted.support, larger) - rank_on(fitted.support, null.margins)
+    observed = Observed("difference in G²", ordering.value(fitted, fitted.counts), df)
+    words = "The statistic is the model's deviance less that of the larger model."
+    law = partial(fitted_chi_square, fitted, observed)
+    return Statistic(observed, law, ordering, expected=fitted.expected, working=Definition(words))
 
 
 @dataclass(frozen=True)

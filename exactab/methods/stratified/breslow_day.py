@@ -1,35 +1,41 @@
 """The Breslow-Day test of equal odds ratios."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.data.table import Axis, TableLike
+from exactab.data.table import TableLike
 from exactab.engine.budget import Budget
+from exactab.engine.choices import Arithmetic, Method, MidP
 from exactab.errors import one_of
+from exactab.inference.degenerate import informative
+from exactab.inference.driver import checked_options, run_test
 from exactab.inference.fits.loglinear import (
     SPARE_DIGITS,
     Values,
-    fit,
-    no_interaction_margins,
     small_expected_notes,
+    to_numbers,
 )
 from exactab.inference.fits.strata import INFINITY, Margins, departures, variances
-from exactab.inference.large_sample import ZERO, to_numbers
-from exactab.inference.referral import checked_plan, chi_square, referred, switched_on
-from exactab.inference.strata import informative, stratify
+from exactab.inference.large_sample import ZERO
+from exactab.inference.nulls.margins import NO_INTERACTION, FixedMargins
+from exactab.inference.options import Seed, switched_on
+from exactab.inference.shapes import FOURFOLD_STRATA
+from exactab.inference.spec import CORRECTED, Spec, Variant, named_test
+from exactab.inference.statistic import chi_square
+from exactab.inference.statistics.orderings import WholeTable
+from exactab.inference.strata import AxesLike, stratify
 from exactab.methods.stratified.pooled import mantel_haenszel_terms
-from exactab.numeric.convert import Number, to_number
+from exactab.numeric.convert import to_number
 from exactab.numeric.precision import DEFAULT_DIGITS, binary_precision
+from exactab.numeric.types import Number
+from exactab.results.evidence import Working
 from exactab.results.result import Result
 
 
 @dataclass(frozen=True)
-class BreslowDay:
+class BreslowDay(Working):
     """The working: the strata fitted to the Mantel-Haenszel odds ratio, and their cells a."""
 
     odds_ratio: Number
@@ -39,55 +45,67 @@ class BreslowDay:
     statistic: Number
 
 
+BRESLOW_DAY = Spec(
+    "breslow_day_test",
+    "Breslow-Day test",
+    FOURFOLD_STRATA,
+    lambda _: [Variant("Breslow-Day test", CORRECTED, 31)],
+    correction="Tarone's correction",
+)
+
+
+@named_test(BRESLOW_DAY)
 def breslow_day_test(
     table: TableLike,
     *,
-    strata: Axis | Iterable[Axis] | None = None,
+    strata: AxesLike | None = None,
     correction: bool = False,
-    method: str = "asymptotic",
-    midp: bool | str = False,
+    method: Method = "asymptotic",
+    arithmetic: Arithmetic = "auto",
+    midp: MidP = False,
     samples: int | None = None,
-    rng: Any = None,
+    rng: Seed = None,
     digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
     """Test that K 2x2 strata (strata first) have one odds ratio (Breslow & Day 1980).
 
     Each stratum is fitted to the Mantel-Haenszel estimate, and Σ (a − fitted)² / variance has
-    K − 1 degrees of freedom. `correction=True` is Tarone's (1985), which subtracts
-    (Σ (a − fitted))² / Σ variance.
+    K − 1 degrees of freedom.
+
+    Args:
+        correction: True is Tarone's (1985), which subtracts (Σ (a − fitted))² / Σ variance.
 
     >>> result = breslow_day_test([[[9, 19], [18, 18]], [[6, 15], [10, 9]], [[22, 8], [12, 11]]])
     >>> round(result.statistic, 5), result.df
     (6.41143, 2)
     """
-    plan = checked_plan(method, midp=midp, samples=samples, rng=rng, digits=digits, budget=budget)
+    options = checked_options(method, arithmetic, midp, samples, rng, digits, budget)
     one_of("correction", correction, (False, True))
     layers = informative(stratify(table, strata, rows=2, columns=2))
-    working = _working(layers.counts, correction, plan.digits)
+    working = _working(layers.counts, correction, options.digits)
     notes, df, details = layers.notes, 0, {}
     if working.variances:
         df, details = len(layers.counts) - 1, {"mantel_haenszel": working.odds_ratio}
     elif len(layers.counts):
         notes += ("The estimate is 0 or infinite, so only one table has these two-way margins.",)
-    result = Result(
-        test="breslow_day_test",
-        title="Breslow-Day test" + (" with Tarone's correction" if correction else ""),
-        precise=chi_square(working.statistic, df, plan.digits, working.expected, details),
-        term=":".join(layers.table.names),
-        statistic_name="X²",
-        notes=notes,
-        options=switched_on(correction=correction),
-        table=layers.table,
+    statistic = chi_square(
+        working.statistic,
+        df,
+        WholeTable(lambda counts, digits: _working(counts, correction, digits).statistic),
+        cautions=small_expected_notes(working.expected),
+        expected=working.expected,
+        details=details,
         working=working,
     )
-    return referred(
-        result,
-        plan,
-        partial(fit, layers.counts, no_interaction_margins(3), plan.digits, budget),
-        lambda counts, digits: _working(counts, correction, digits).statistic,
-        small_expected_notes(working.expected),
+    label = BRESLOW_DAY.label(
+        layers.table,
+        title=BRESLOW_DAY.title + " with Tarone's correction" * correction,
+        term=":".join(layers.table.names),
+        notes=notes,
+        options=switched_on(correction=correction),
     )
+    return run_test(label, FixedMargins(layers, NO_INTERACTION, options), statistic, options)
 
 
 def _working(counts: NDArray[np.int64], tarone: bool, digits: int) -> BreslowDay:

@@ -10,20 +10,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactab.engine.budget import Budget, Meter
+from exactab.errors import argument
 from exactab.inference.statistics.orderings import TIE_DIGITS
-from exactab.numeric.convert import Mpz
+from exactab.inference.statistics.zeros import Correction, corrected_strata
 from exactab.numeric.precision import binary_precision
+from exactab.numeric.types import Mpz
 
 
 @dataclass(frozen=True)
 class NoncentralStratum:
     """The tables with the margins of `cells`, numbered by the lesser of a and d.
 
-    Scores are rounded to `TIE_DIGITS` decimal places, and a zero counts as one half.
+    Scores are rounded to `TIE_DIGITS` decimal places, after any zero is corrected.
     """
 
     cells: tuple[int, ...]
     odds_ratio: Fraction
+    correction: Correction
     budget: Budget | None
 
     @property
@@ -49,17 +52,18 @@ class NoncentralStratum:
 
     def score(self, outcome: int) -> Mpz:
         """(log(ad / bc) − log ψ)² / Σ (1 / n)."""
-        a, b, c, d = cells = [gmpy2.mpq(n) or gmpy2.mpq(1, 2) for n in self.table(outcome)]
+        a, b, c, d = cells = corrected_strata(np.array([self.table(outcome)]), self.correction)[0]
         with binary_precision(TIE_DIGITS + 40):
             term = gmpy2.log(a * d / (b * c * self.odds_ratio)) ** 2 / sum(1 / n for n in cells)
-            return gmpy2.mpz(term * 10**TIE_DIGITS)
+            return int(term * 10**TIE_DIGITS)
 
     def weight(self, outcome: int) -> Mpz:
         """ψ^a / (a! b! c! d!), scaled by factors that do not depend on the table."""
         (a, b, c, d), rest = self.table(outcome), self.most - outcome
         top, bottom = map(gmpy2.mpz, self.odds_ratio.as_integer_ratio())
         larger = gmpy2.comb(max(a, d) + rest, rest) * gmpy2.comb(max(b, c) + outcome, outcome)
-        return larger * top**outcome * bottom**rest
+        weight: Mpz = larger * top**outcome * bottom**rest
+        return weight
 
     def draw(self, generator: np.random.Generator, count: int) -> NDArray[np.int64]:
         """Random tables."""
@@ -67,7 +71,9 @@ class NoncentralStratum:
 
     @cached_property
     def _probabilities(self) -> NDArray[np.float64]:
-        Meter(self.budget, 'use method="asymptotic"').spend(100 * self.most, 64 * self.most)
+        Meter(self.budget, f"use {argument('method', 'asymptotic')}").spend(
+            100 * self.most, 64 * self.most
+        )
         (a, b, c, d), steps = self.table(0), np.arange(self.most)
         top, bottom = self.odds_ratio.as_integer_ratio()
         rises = (

@@ -1,29 +1,42 @@
 """Zelen's test of equal odds ratios."""
 
-from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from exactab.data.table import Axis, Table, TableLike, shape_text
+from exactab.data.table import TableLike, shape_text
 from exactab.engine.budget import Budget
+from exactab.engine.choices import Arithmetic, Method, MidP
 from exactab.errors import InputError
-from exactab.inference.conditional import checked_plan, conditional_test
-from exactab.inference.fits.loglinear import Fit, Values, fit, no_interaction_margins
-from exactab.inference.strata import Strata, informative, stratify
+from exactab.inference.degenerate import informative
+from exactab.inference.driver import checked_options, run_test
+from exactab.inference.fits.loglinear import Fit, Values
+from exactab.inference.nulls.margins import NO_INTERACTION, FixedMargins, cell_sum
+from exactab.inference.options import Seed
+from exactab.inference.shapes import FOURFOLD_STRATA
+from exactab.inference.spec import MIDP, Spec, Variant, named_test
+from exactab.inference.strata import AxesLike, Strata, stratify
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.results.result import Result
 
+ZELEN = Spec(
+    "zelen_test",
+    "Zelen's test of equal odds ratios",
+    FOURFOLD_STRATA,
+    lambda _: [Variant("Zelen's test", MIDP, 30)],
+)
 
+
+@named_test(ZELEN)
 def zelen_test(
     table: TableLike,
     *,
-    strata: Axis | Iterable[Axis] | None = None,
-    midp: bool | str = False,
-    method: str = "exact",
+    strata: AxesLike | None = None,
+    method: Method = "exact",
+    arithmetic: Arithmetic = "auto",
+    midp: MidP = False,
     samples: int | None = None,
-    rng: Any = None,
+    rng: Seed = None,
     digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
@@ -37,7 +50,7 @@ def zelen_test(
     >>> zelen_test([[[2, 0], [0, 2]], [[0, 2], [2, 0]]]).precise.pvalue
     Fraction(1, 9)
     """
-    plan = checked_plan(method, midp, samples, rng, digits, budget)
+    options = checked_options(method, arithmetic, midp, samples, rng, digits, budget)
     every = stratify(table, strata, rows=2, columns=2)
     if len(every.axes) == 2:
         raise InputError(
@@ -46,26 +59,10 @@ def zelen_test(
         )
     useful = informative(every)
     layers = useful if len(useful.counts) else every
-    fitted = fit(layers.counts, no_interaction_margins(3), plan.digits, budget)
-    return conditional_test(fitted, "probability", plan).result(
-        test="zelen_test",
-        title="Zelen's test of equal odds ratios",
-        table=every.table,
-        notes=useful.notes,
-        direction=every.direction,
-        tested=_stacked(layers),
-        expected=_as_in_table(every, layers, fitted),
-    )
-
-
-def _stacked(layers: Strata) -> Table:
-    *outer, row, column = layers.names
-    name, labels = ", ".join(outer), layers.labels
-    if len(outer) == 1:
-        return layers.table.transpose(*layers.axes).select(
-            **{name: [layers.table.levels[name][k] for k in layers.kept]}
-        )
-    return Table(layers.counts, {name: labels, row: layers.rows, column: layers.columns})
+    null = FixedMargins(layers, NO_INTERACTION, options)
+    statistic = cell_sum(null, "probability", expected=_as_in_table(every, layers, null.fit))
+    label = ZELEN.label(every.table, direction=every.direction, notes=useful.notes + null.fit.notes)
+    return run_test(label, null, statistic, options)
 
 
 def _as_in_table(every: Strata, layers: Strata, fitted: Fit) -> Values:

@@ -2,29 +2,34 @@
 
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from exactab.errors import InputError, one_of
-from exactab.numeric.convert import Mpf, Number, nearest_float, to_mpf, to_number
-from exactab.numeric.interval import probability
+from exactab.numeric.convert import nearest_float, to_mpf, to_number
+from exactab.numeric.interval import Limit, probability
 from exactab.numeric.precision import context
 from exactab.numeric.roots import increasing_root
 from exactab.numeric.surds import rational_root
 from exactab.numeric.tails import chi_square_isf
+from exactab.numeric.types import Mpf, Number, NumberLike
+
+LevelsLike: TypeAlias = (
+    Literal["optimal", "naive"] | tuple[NumberLike, NumberLike] | list[NumberLike]
+)
 
 
 class Levels(NamedTuple):
     """α1 and α2: the levels of the first step and of the second."""
 
-    interaction: Any
-    association: Any
+    interaction: Limit
+    association: Limit
 
     def as_floats(self) -> "Levels":
         """The nearest floats."""
         return Levels(*map(nearest_float, self))
 
 
-def step_levels(levels: Any, alpha: Fraction, dfs: tuple[int, int], digits: int) -> Levels:
+def step_levels(levels: LevelsLike, alpha: Fraction, dfs: tuple[int, int], digits: int) -> Levels:
     """The levels that the option asks for: "optimal", "naive" or a pair."""
     if isinstance(levels, str):
         if one_of("levels", levels, ("optimal", "naive")) == "naive":

@@ -3,14 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from exactab.data.table import Table, shape_text
 from exactab.errors import InputError
 from exactab.inference.fits.loglinear import Values
-from exactab.inference.large_sample import stratum_cell_text
 from exactab.inference.options import refuse
 from exactab.inference.strata import Strata
 from exactab.numeric.convert import positive_ratio, rational
@@ -25,10 +23,12 @@ class Null:
 
     odds_ratios: tuple[Fraction, ...]
     table: Values | None
-    options: Mapping[str, Any]
+    options: Mapping[str, object]
 
 
-def read_null(whole: Strata, kept: Strata, odds_ratio: Any, ratios: Any, hypothesis: Any) -> Null:
+def read_null(
+    whole: Strata, kept: Strata, odds_ratio: object, ratios: object, hypothesis: object
+) -> Null:
     """The null that the options describe, for the strata `kept` out of the `whole`."""
     last = positive_ratio(odds_ratio)
     if last == 1 and ratios is None and hypothesis is None:
@@ -46,7 +46,7 @@ def read_null(whole: Strata, kept: Strata, odds_ratio: Any, ratios: Any, hypothe
         return Null(
             tuple(a * d / (b * c) for (a, b), (c, d) in table), table, {"hypothesis": "table"}
         )
-    options: dict[str, Any] = {"odds_ratio": last}
+    options: dict[str, object] = {"odds_ratio": last}
     steps = [Fraction(1)] * (len(whole.counts) - 1)
     if ratios is not None:
         steps = ratio_list(ratios, len(steps), "ratios", "pair of neighbouring strata")
@@ -57,7 +57,7 @@ def read_null(whole: Strata, kept: Strata, odds_ratio: Any, ratios: Any, hypothe
     return Null(tuple(every[-1 - k] for k in kept.kept), None, options)
 
 
-def ratio_list(values: Any, count: int, name: str, each: str) -> list[Fraction]:
+def ratio_list(values: object, count: int, name: str, each: str) -> list[Fraction]:
     """`count` positive ratios, from a list of them or from one that stands for all."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         return [positive_ratio(values, name)] * count
@@ -67,7 +67,7 @@ def ratio_list(values: Any, count: int, name: str, each: str) -> list[Fraction]:
     return ratios
 
 
-def _cells(whole: Strata, hypothesis: Any) -> Values:
+def _cells(whole: Strata, hypothesis: object) -> Values:
     """A hypothesised table's cells, stacked as the data are. A `Table` is matched by its labels."""
     data = whole.table
     if isinstance(hypothesis, Table) and set(hypothesis.names) == set(data.names):
@@ -92,7 +92,7 @@ def _scaled(cells: Values, kept: Strata) -> Values:
     """The hypothesised strata, each scaled to the total of the observed one."""
     if len(wrong := np.flatnonzero(cells <= 0)):
         raise InputError(
-            f"The hypothesised cell ({stratum_cell_text(kept, int(wrong[0]))}) is "
+            f"The hypothesised cell ({kept.cell_text(int(wrong[0]))}) is "
             f"{cells.flat[wrong[0]]}; every one must be positive."
         )
     totals = kept.counts.astype(object).sum(axis=(1, 2), keepdims=True)

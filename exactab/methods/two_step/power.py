@@ -2,43 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gmpy2
 
-from exactab.data.table import Axis, TableLike
+from exactab.data.table import TableLike
 from exactab.errors import InputError
-from exactab.inference.fits.loglinear import SPARE_DIGITS
+from exactab.inference.degenerate import informative
+from exactab.inference.fits.loglinear import SPARE_DIGITS, to_numbers
 from exactab.inference.fits.strata import Margins, fit_common, partition_deviance
-from exactab.inference.large_sample import to_numbers
-from exactab.inference.strata import Strata, informative, stratify
-from exactab.methods.two_step.levels import Levels, step_levels
+from exactab.inference.parameters import described
+from exactab.inference.strata import AxesLike, Strata, stratify
+from exactab.methods.two_step.levels import Levels, LevelsLike, step_levels
 from exactab.methods.two_step.null import ratio_list
-from exactab.numeric.convert import (
-    Mpf,
-    Number,
-    nearest_float,
-    positive_integer,
-    to_mpf,
-    to_mpq,
-    to_number,
-)
+from exactab.numeric.convert import nearest_float, positive_integer, to_mpf, to_mpq, to_number
 from exactab.numeric.interval import probability
 from exactab.numeric.precision import DEFAULT_DIGITS, binary_precision, checked_digits, context
 from exactab.numeric.tails import chi_square_isf
+from exactab.numeric.types import Context, Mpf, Number, NumberLike, NumbersLike
 
 
 class Powers(NamedTuple):
     """The chances of rejection: by each test, and by each step taken alone."""
 
-    omnibus: Any
-    two_step: Any
-    interaction: Any
-    association: Any
+    omnibus: Mpf
+    two_step: Mpf
+    interaction: Mpf
+    association: Mpf
 
 
 @dataclass(frozen=True)
@@ -73,22 +67,28 @@ class SampleSize:
         return f"<SampleSize omnibus={self.omnibus}, two_step={self.two_step}>"
 
 
+@described
 def two_step_power(
     table: TableLike,
-    odds_ratios: Any = None,
+    odds_ratios: NumberLike | NumbersLike | None = None,
     *,
     total: int | None = None,
-    alpha: Any = 0.05,
-    levels: Any = "optimal",
-    strata: Axis | Iterable[Axis] | None = None,
+    alpha: NumberLike = 0.05,
+    levels: LevelsLike = "optimal",
+    strata: AxesLike | None = None,
     digits: int = DEFAULT_DIGITS,
 ) -> Power:
     """The large-sample power of `two_step_test` against conditional independence.
 
-    `table` holds the counts foreseen in K 2x2 strata (strata first), and `total` scales it. With
-    `odds_ratios`, one for each stratum or one for all, only its margins are used. D1 and D2 of
-    that table are the noncentralities of two independent chi-squares (Cheng, Liou & Aston 2010,
-    section 3.3).
+    D1 and D2 of the foreseen table are the noncentralities of two independent chi-squares (Cheng,
+    Liou & Aston 2010, section 3.3).
+
+    Args:
+        table: The counts foreseen in K 2x2 strata.
+        odds_ratios: One for each stratum, or one for all. Only the table's margins are then used.
+        total: The count to scale the table to.
+        alpha: The level of the whole test.
+        levels: How the steps share it, as in `two_step_test`.
 
     >>> two_step_power([[[25, 25], [25, 25]]] * 2, [1, 3], total=400)
     <Power omnibus=0.9371, two_step=0.8957, n=400>
@@ -101,19 +101,24 @@ def two_step_power(
     return Power(omnibus, two_step, first, second, size, shown, design.notes, powers, design)
 
 
+@described
 def two_step_sample_size(
     table: TableLike,
-    odds_ratios: Any = None,
+    odds_ratios: NumberLike | NumbersLike | None = None,
     *,
-    power: Any = 0.8,
-    alpha: Any = 0.05,
-    levels: Any = "optimal",
-    strata: Axis | Iterable[Axis] | None = None,
+    power: NumberLike = 0.8,
+    alpha: NumberLike = 0.05,
+    levels: LevelsLike = "optimal",
+    strata: AxesLike | None = None,
 ) -> SampleSize:
     """The least total count, over all strata, at which `two_step_power` reaches `power`.
 
-    `table` gives the proportions in K 2x2 strata (strata first), and `odds_ratios` their odds
-    ratios, as there (Cheng, Liou & Aston 2010, section 3.3).
+    Args:
+        table: The proportions foreseen in K 2x2 strata.
+        odds_ratios: One for each stratum, or one for all. Only the table's margins are then used.
+        power: The chance of rejecting that is wanted.
+        alpha: The level of the whole test.
+        levels: How the steps share it, as in `two_step_test`.
 
     >>> two_step_sample_size([[[25, 25], [25, 25]]] * 2, [1, 3])
     <SampleSize omnibus=266, two_step=309>
@@ -135,7 +140,7 @@ class Design:
     """The foreseen table's deviances, and the critical values they are set against."""
 
     def __init__(
-        self, whole: Strata, odds_ratios: Any, alpha: Any, levels: Any, digits: int
+        self, whole: Strata, odds_ratios: object, alpha: NumberLike, levels: LevelsLike, digits: int
     ) -> None:
         self.alpha = probability(alpha, "alpha")
         self.digits = checked_digits(digits)
@@ -175,13 +180,16 @@ class Design:
         omnibus, first, second = (
             working.one if point is None else _noncentral_cdf(working, point, df, shift)
             for point, df, shift in zip(
-                self._points, (sum(self.dfs), *self.dfs), (sum(shifts), *shifts), strict=True
+                self._points,
+                (sum(self.dfs), *self.dfs),
+                (shifts[0] + shifts[1], *shifts),
+                strict=True,
             )
         )
         return Powers(*(to_number(1 - each) for each in (omnibus, first * second, first, second)))
 
 
-def _noncentral_cdf(working: Any, point: Number, df: int, noncentrality: Mpf) -> Mpf:
+def _noncentral_cdf(working: Context, point: Number, df: int, noncentrality: Mpf) -> Mpf:
     """P(X ≤ point) for a noncentral chi-square, to the context's absolute precision.
 
     This is the Poisson mixture of central ones with its two sums exchanged, so that the number of

@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import gmpy2
 import numpy as np
@@ -12,22 +11,28 @@ from numpy.typing import NDArray
 
 from exactab.data.table import TableLike, as_table, level_index, shape_text
 from exactab.engine.budget import Budget
+from exactab.engine.choices import Arithmetic, Method, MidP
 from exactab.errors import InputError
-from exactab.inference.fits.loglinear import fit, small_expected_notes
-from exactab.inference.large_sample import occupied
-from exactab.inference.nulls.independent_parts import referred_by_parts
-from exactab.inference.referral import (
-    checked_plan,
-    chi_square,
-    referred,
-)
+from exactab.inference.degenerate import empty_level_notes
+from exactab.inference.driver import checked_options, run_test
+from exactab.inference.fits.loglinear import small_expected_notes
+from exactab.inference.nulls.margins import FixedMargins
+from exactab.inference.nulls.model import NullModel
+from exactab.inference.nulls.samples import IndependentSamples
+from exactab.inference.options import Seed
+from exactab.inference.shapes import TWO_WAY
+from exactab.inference.spec import Spec, named_test, no_variants
+from exactab.inference.statistic import chi_square
+from exactab.inference.statistics.orderings import PEARSON
 from exactab.numeric.interval import probability as checked_probability
 from exactab.numeric.precision import DEFAULT_DIGITS
+from exactab.numeric.types import Mpz, NumberLike
+from exactab.results.evidence import Working
 from exactab.results.result import Result
 
 
 @dataclass(frozen=True)
-class Binomials:
+class Binomials(Working):
     """The working: each sample's events and trials, and the probability they are set against."""
 
     events: tuple[int, ...]
@@ -35,15 +40,25 @@ class Binomials:
     probability: Fraction
 
 
+HOMOGENEITY = Spec(
+    "homogeneity_test",
+    "Binomial homogeneity test",
+    replace(TWO_WAY, takes=lambda shape: len(shape) == 2 and shape[0] == 2),
+    no_variants,
+)
+
+
+@named_test(HOMOGENEITY)
 def homogeneity_test(
     table: TableLike,
     *,
-    probability: Any = None,
+    probability: NumberLike | None = None,
     event: Hashable | None = None,
-    method: str = "asymptotic",
-    midp: bool | str = False,
+    method: Method = "asymptotic",
+    arithmetic: Arithmetic = "auto",
+    midp: MidP = False,
     samples: int | None = None,
-    rng: Any = None,
+    rng: Seed = None,
     digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Result:
@@ -53,11 +68,15 @@ def homogeneity_test(
     c − 1 degrees of freedom if p is estimated, and c if it is the `probability` given (Wongbhan
     1966, [2.8]). The exact test of a given p fixes only the sample sizes.
 
+    Args:
+        probability: The event's probability under the hypothesis; by default it is estimated.
+        event: The row's level that is the event.
+
     >>> result = homogeneity_test([[7, 5, 2], [3, 5, 8]], probability=0.5)
     >>> result.precise.statistic, result.df
     (Fraction(26, 5), 3)
     """
-    plan = checked_plan(method, midp=midp, samples=samples, rng=rng, digits=digits, budget=budget)
+    options = checked_options(method, arithmetic, midp, samples, rng, digits, budget)
     data = as_table(table)
     if len(data.shape) != 2 or data.shape[0] != 2:
         hint = " Transpose it." if data.shape[1:] == (2,) else ""
@@ -68,35 +87,35 @@ def homogeneity_test(
     row = 1 if event is None else level_index(data, 0, event)
     sizes = data.counts.sum(axis=0)
     events, trials = (tuple(each[sizes > 0].tolist()) for each in (data.counts[row], sizes))
+    null: NullModel
     if probability is None:
-        null = fit(data.counts, [(0,), (1,)], plan.digits, budget)
-        p, notes = Fraction(sum(events), sum(trials) or 1), occupied(data).notes
-        statistic, df, expected = null.pearson, null.df, null.expected
+        null = margins = FixedMargins(data, [(0,), (1,)], options)
+        p, axes = Fraction(sum(events), sum(trials) or 1), [0, 1]
+        value, df, expected = margins.fit.pearson, margins.fit.df, margins.fit.expected
     else:
-        p = checked_probability(probability, "probability")
-        notes = occupied(data.margin(1)).notes
-        parts = ((x - n * p) ** 2 / (n * p * (1 - p)) for x, n in zip(events, trials, strict=True))
-        statistic, df = sum(parts, Fraction(0)), len(trials)
+        p, axes, scale = checked_probability(probability, "probability"), [1], math.lcm(*trials)
+        pairs = list(zip(events, trials, strict=True))
+        null = IndependentSamples([_Sample(x, n, p, scale // n) for x, n in pairs])
+        parts = ((x - n * p) ** 2 / (n * p * (1 - p)) for x, n in pairs)
+        value, df = sum(parts, Fraction(0)), len(trials)
         expected = np.outer(np.array([1 - p, p] if row else [p, 1 - p]), sizes.astype(object))
-    working = Binomials(events, trials, p)
-    result = Result(
-        test="homogeneity_test",
-        title="Binomial homogeneity test",
-        precise=chi_square(statistic, df, plan.digits, expected, {"probability": p}),
+    statistic = chi_square(
+        value,
+        df,
+        PEARSON,
+        cautions=small_expected_notes(expected),
+        expected=expected,
+        details={"probability": p},
+        working=Binomials(events, trials, p),
+    )
+    label = HOMOGENEITY.label(
+        data,
         term=":".join(data.names),
         direction=f"The probability is that of {data.names[0]}={data.levels[data.names[0]][row]}.",
-        statistic_name="X²",
-        notes=notes,
+        notes=data.notes + empty_level_notes(data, axes),
         options={} if probability is None else {"probability": p},
-        table=data,
-        working=working,
     )
-    cautions = small_expected_notes(expected)
-    if probability is None:
-        return referred(result, plan, lambda: null, "pearson", cautions)
-    scale = math.lcm(*trials)
-    binomials = [_Sample(x, n, p, scale // n) for x, n in zip(events, trials, strict=True)]
-    return referred_by_parts(result, plan, binomials, cautions)
+    return run_test(label, null, statistic, options)
 
 
 @dataclass(frozen=True)
@@ -116,11 +135,12 @@ class _Sample:
         top, bottom = self.probability.as_integer_ratio()
         return (outcome * bottom - self.most * top) ** 2 * self.scale
 
-    def weight(self, outcome: int) -> Any:
+    def weight(self, outcome: int) -> Mpz:
         top, bottom = map(gmpy2.mpz, self.probability.as_integer_ratio())
-        return (
+        weight: Mpz = (
             gmpy2.comb(self.most, outcome) * top**outcome * (bottom - top) ** (self.most - outcome)
         )
+        return weight
 
     def draw(self, generator: np.random.Generator, count: int) -> NDArray[np.int64]:
         return generator.binomial(self.most, float(self.probability), count)

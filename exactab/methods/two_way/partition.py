@@ -1,25 +1,32 @@
 """The Lancaster-Kimball partition of a two-way X² into single degrees of freedom."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from exactab.data.table import Table, TableLike, as_table, shape_text
 from exactab.engine.budget import Budget
+from exactab.engine.choices import Arithmetic, Method, MidP
 from exactab.errors import InputError
-from exactab.inference.fits.loglinear import Fit, fit, small_expected_notes
-from exactab.inference.large_sample import occupied
-from exactab.inference.referral import Plan, checked_plan, chi_square, referred
+from exactab.inference.degenerate import drop_empty_levels
+from exactab.inference.driver import checked_options, run_test
+from exactab.inference.fits.loglinear import small_expected_notes
+from exactab.inference.nulls.margins import FixedMargins
+from exactab.inference.options import Seed
+from exactab.inference.shapes import TWO_WAY
+from exactab.inference.spec import Spec, named_test
+from exactab.inference.statistic import chi_square
+from exactab.inference.statistics.orderings import PEARSON, WholeTable
 from exactab.numeric.convert import fraction
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.results.analysis import Analysis
+from exactab.results.evidence import Working
 from exactab.results.result import Result
-from exactab.results.text import number_text
+from exactab.results.text import number_text, p_text
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -30,19 +37,24 @@ class Partition(Analysis):
 
 
 @dataclass(frozen=True)
-class Collapsed:
+class Collapsed(Working):
     """A component's 2x2 table: the earlier rows pooled against the next, and so for columns."""
 
     counts: tuple[tuple[int, int], tuple[int, int]]
 
 
+PARTITION = Spec("partition_chi_square", "Partition of X²", TWO_WAY, gives="analysis")
+
+
+@named_test(PARTITION)
 def partition_chi_square(
     table: TableLike,
     *,
-    method: str = "asymptotic",
-    midp: bool | str = False,
+    method: Method = "asymptotic",
+    arithmetic: Arithmetic = "auto",
+    midp: MidP = False,
     samples: int | None = None,
-    rng: Any = None,
+    rng: Seed = None,
     digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
 ) -> Partition:
@@ -55,33 +67,38 @@ def partition_chi_square(
     >>> [str(part.precise.statistic) for part in parts], str(parts.total.precise.statistic)
     (['125/36', '25/8'], '475/72')
     """
-    plan = checked_plan(method, midp=midp, samples=samples, rng=rng, digits=digits, budget=budget)
+    options = checked_options(method, arithmetic, midp, samples, rng, digits, budget)
     given = as_table(table)
     if len(given.shape) != 2:
         raise InputError(
             f"Got a {shape_text(given.shape)} table; this partition needs two axes. Take "
             "table.margin(...), or use lancaster_test or partition_information."
         )
-    data = occupied(given)
-    null = fit(data.counts, [(0,), (1,)], plan.digits, budget)
-    cautions = small_expected_notes(null.expected)
-    whole = Result(
-        test="partition_chi_square",
-        title="Pearson's X²",
-        precise=chi_square(null.pearson, null.df, plan.digits, null.expected),
-        term=":".join(data.names),
-        statistic_name="X²",
-        notes=data.notes,
-        table=given,
+    data = drop_empty_levels(given)
+    null = FixedMargins(data, [(0,), (1,)], options)
+    fitted, cautions = null.fit, small_expected_notes(null.fit.expected)
+    label = PARTITION.label(
+        given, title="Pearson's X²", term=":".join(data.names), notes=data.notes
     )
-    total = referred(whole, plan, lambda: null, "pearson", cautions)
-    cells = itertools.product(*(range(1, size) for size in data.shape)) if null.df else ()
+    whole = chi_square(
+        fitted.pearson, fitted.df, PEARSON, cautions=cautions, expected=fitted.expected
+    )
+    total = run_test(label, null, whole, options)
+
+    def component(i: int, j: int) -> Result:
+        kimball, working = partial(_kimball, i, j), Collapsed(_collapsed(data.counts, i, j))
+        value = kimball(data.counts, digits)
+        statistic = chi_square(value, 1, WholeTable(kimball), cautions=cautions, working=working)
+        named = replace(label, title="Lancaster-Kimball component", term=_term(data, i, j))
+        return run_test(named, null, statistic, options)
+
+    cells = itertools.product(*(range(1, size) for size in data.shape)) if fitted.df else ()
     return Partition(
-        title="Partition of X²",
-        results=tuple(_component(given, data, null, i, j, plan, cautions) for i, j in cells),
+        title=PARTITION.title,
+        results=tuple(itertools.starmap(component, cells)),
         conclusion=(
-            f"The parts add up to X² = {number_text(null.pearson)} on {null.df} df, "
-            f"p = {number_text(total.precise.pvalue)}.",
+            f"The parts add up to X² = {number_text(fitted.pearson)} on {fitted.df} df, "
+            f"{p_text(total)}.",
         ),
         notes=total.notes,
         table=given,
@@ -89,25 +106,12 @@ def partition_chi_square(
     )
 
 
-def _component(
-    given: Table, data: Table, null: Fit, i: int, j: int, plan: Plan, cautions: tuple[str, ...]
-) -> Result:
+def _term(data: Table, i: int, j: int) -> str:
     sides = (
         f"{name}[{'+'.join(map(str, levels[:k]))}/{levels[k]}]"
         for (name, levels), k in zip(data.levels.items(), (i, j), strict=True)
     )
-    ordering = partial(_kimball, i, j)
-    result = Result(
-        test="partition_chi_square",
-        title="Lancaster-Kimball component",
-        precise=chi_square(ordering(data.counts, plan.digits), 1, plan.digits),
-        term=":".join(sides),
-        statistic_name="X²",
-        notes=data.notes,
-        table=given,
-        working=Collapsed(_collapsed(data.counts, i, j)),
-    )
-    return referred(result, plan, lambda: null, ordering, cautions)
+    return ":".join(sides)
 
 
 def _collapsed(

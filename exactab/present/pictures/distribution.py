@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.inference.normal import NormalWorking
+from exactab.engine.univariate.rules import Rule
+from exactab.inference.nulls.linear import ConditionalWorking, FixedStatistics
+from exactab.inference.statistic import Normal
 from exactab.models.approximations import BinomialWorking
 from exactab.present.pictures.style import BLUE, INK, PALE, RED, Axes, frame, label, legend
 from exactab.results.result import Result, heading
@@ -20,9 +22,9 @@ _VISIBLE = math.log(1e-4)
 _FEW_VALUES = 12
 
 
-def draw(result: Result, ax: Axes) -> None:
+def draw(result: Result, working: ConditionalWorking, ax: Axes) -> None:
     """Bars for the null probabilities. Where values are too many, a bar holds several."""
-    solution, observed = result.working.solution, float(result.working.observed)
+    solution, observed = working.solution, float(working.observed)
     values, logs = solution.null_probabilities()
     chances, in_tail = np.exp(logs), solution.halves / 2
     seen = values if len(values) <= _FEW_VALUES else values[logs > logs.max() + _VISIBLE]
@@ -37,26 +39,33 @@ def draw(result: Result, ax: Axes) -> None:
     centres, filled = edges[:-1] + width / 2, whole > 0
     bar = width * (0.86 if len(centres) < 80 else 1)
     ax.bar(centres[filled], whole[filled], bar, color=PALE, label="exact distribution")
-    ax.bar(centres[filled], tail[filled], bar, color=RED, label=_tail_label(result))
+    ax.bar(
+        centres[filled],
+        tail[filled],
+        bar,
+        color=RED,
+        label=_tail_label(result, solution.hypothesis.rule),
+    )
     reach = 0.6 * width + 0.03 * (max(high, observed) - min(low, observed))
     ax.set_xlim(min(low, observed) - reach, max(high, observed) + reach)
     if solution.informative:
         _shade(ax, values, solution.halves > 0, step)
         mean = float(values @ chances)
         _approximations(result, ax, (mean, float((values - mean) ** 2 @ chances)), width, together)
-    shown = number_text(result.working.observed, 12)
+    shown = number_text(working.observed, 12)
     ax.axvline(observed, color=INK, linewidth=1, linestyle=":", label=f"observed, {shown}")
     ax.set_ylim(bottom=0)
     if step == round(step):
         ax.xaxis.get_major_locator().set_params(integer=True)
     per = f" per {width:.4g} units" if together > 1 else ""
-    (name,) = result.working.question.tested
-    frame(ax, heading(result), f"sufficient statistic for {name}", f"null probability{per}")
+    null, name = result.evidence.null, result.statistic_name
+    if isinstance(null, FixedStatistics):
+        name = f"sufficient statistic for {next(iter(null.question.tested))}"
+    frame(ax, heading(result), name, f"null probability{per}")
     legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
 
 
-def _tail_label(result: Result) -> str:
-    rule = result.working.solution.hypothesis.rule
+def _tail_label(result: Result, rule: Rule) -> str:
     name = "tail, doubled" if rule.ordering == "central" else "tail"
     return f"{name}: exact {'mid-p' if rule.midp else 'p'} = {number_text(result.precise.pvalue)}"
 
@@ -82,10 +91,10 @@ def _approximations(
     name = "normal with the same mean and variance"
     for each in result.approximations:
         text = label(f"{each.title}: p = {number_text(each.precise.pvalue)}")
-        if isinstance(each.working, NormalWorking):
-            name, moments = text, (float(each.working.mean), float(each.working.variance))
-        elif isinstance(each.working, BinomialWorking):
-            values, logs = each.working.solution.null_probabilities()
+        if isinstance(tail := each.evidence.tail, Normal):
+            name, moments = text, (float(tail.mean), float(tail.variance))
+        elif isinstance(tail, BinomialWorking):
+            values, logs = tail.solution.null_probabilities()
             left, right = ax.get_xlim()
             shown = np.flatnonzero((values > left) & (values < right))[::together]
             marker = "o" if len(shown) < 80 else ""

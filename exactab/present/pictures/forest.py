@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactab.inference.nulls.reference_set import ReferenceSet
+from exactab.inference.nulls.model import NullModel
 from exactab.methods.interaction.interaction_rows import Interactions
 from exactab.methods.two_way.fisher import fisher_exact
 from exactab.present.pictures import style
 from exactab.present.pictures.style import BLUE, GREY, INK, RED, Axes
 from exactab.present.summary import percent
-from exactab.present.workings import solution_of
 from exactab.results.analysis import Analysis
 from exactab.results.result import Result, heading
 from exactab.results.text import number_text
@@ -59,7 +58,7 @@ def of_analysis(analysis: Analysis) -> Forest:
 
     level = analysis.confidence_level
     lines = [
-        _line(name(each), each, level, summary=each.test == "common_odds_ratio")
+        _line(name(each), each, level, summary=len(strata_of(each)) > 1 and bool(strata))
         for each in results[:MOST_LINES]
     ]
     return Forest(analysis.title, _scale(level), lines, len(results))
@@ -82,19 +81,12 @@ def of_interactions(found: Interactions) -> Forest:
 
 
 def strata_of(result: Result) -> list[tuple[str, list[list[int]]]]:
-    """The labelled 2x2 strata of Zelen's test or of the exact common odds ratio."""
-    working = result.working
-    if result.test == "zelen_test" and isinstance(working, ReferenceSet):
-        name, levels = next(iter(working.table.levels.items()))
-        names = [str(x) if "=" in str(x) else f"{name}={x}" for x in levels]
-        return list(zip(names, working.table.counts.tolist(), strict=True))
-    if result.test == "common_odds_ratio" and solution_of(result):
-        events, trials = working.question.successes, working.question.trials
-        return [
-            (name, [[trials[i] - events[i], events[i]] for i in rows])
-            for name, rows in working.question.strata.items()
-        ]
-    return []
+    """The labelled 2x2 strata of a result's null model, if it has any."""
+    null = result.evidence.null
+    strata = null.strata if isinstance(null, NullModel) else None
+    if strata is None or strata.counts.shape[1:] != (2, 2):
+        return []
+    return list(zip(strata.labels, strata.counts.tolist(), strict=True))
 
 
 def of_strata(result: Result, level: Fraction) -> Forest:

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactab.data.table import Table
-from exactab.inference.nulls.reference_set import ReferenceSet
+from exactab.inference.nulls.linear import FixedStatistics
+from exactab.inference.nulls.margins import FixedMargins
+from exactab.inference.nulls.samples import IndependentSamples
 from exactab.numeric.convert import nearest_float
 from exactab.present.pictures.style import GREY, INK, Axes, frame, label
 from exactab.results.result import Result, heading
@@ -24,8 +26,6 @@ _SHADES = {
 }
 _GAP = 0.03
 _CHARACTERS_ACROSS = 72
-# These tests lay their fitted counts out as the table is.
-_FITTED_AS_READ = ("bartlett_test", "norton_test", "kastenbaum_lamphiear_test")
 
 
 class Mosaic(NamedTuple):
@@ -33,11 +33,11 @@ class Mosaic(NamedTuple):
     table: Table
     expected: NDArray[np.float64]
 
-    @property
-    def drawable(self) -> bool:
-        """Whether there is something to draw, and little enough to read."""
-        counts = self.table.counts
-        return counts.ndim <= MOST_AXES and counts.size <= MOST_CELLS and bool(counts.any())
+
+def drawable(table: Table) -> bool:
+    """Whether there is something to draw, and little enough to read."""
+    counts = table.counts
+    return counts.ndim <= MOST_AXES and counts.size <= MOST_CELLS and bool(counts.any())
 
 
 class Tile(NamedTuple):
@@ -59,16 +59,16 @@ def of_table(table: Table) -> Mosaic:
 
 
 def of_result(result: Result) -> Mosaic | None:
-    """Against the model that the result tests, if it has fitted one to a labelled table."""
-    title = f"Residuals from the null model of {heading(result)}"
-    if isinstance(result.working, ReferenceSet):
-        fitted = np.vectorize(nearest_float, otypes=[float])(result.working.fit.expected)
-        return Mosaic(title, result.working.table, fitted)
-    if result.table is None:
+    """Against the model that the result tests; for a test of association, against independence."""
+    null = result.evidence.null
+    if isinstance(null, FixedMargins) and null.counts.size and drawable(null.table):
+        fitted = np.vectorize(nearest_float, otypes=[float])(null.fit.expected)
+        return Mosaic(f"Residuals from the null model of {heading(result)}", null.table, fitted)
+    # With no intercept to fix, a test is of a table's own rates and not of any association.
+    if isinstance(null, FixedStatistics) and not null.question.strata:
         return None
-    if result.test in _FITTED_AS_READ and result.expected is not None:
-        return Mosaic(title, result.table, result.expected)
-    return of_table(result.table)
+    known = null is None or isinstance(null, FixedMargins | FixedStatistics | IndependentSamples)
+    return of_table(result.table) if known and result.table else None
 
 
 def draw(mosaic: Mosaic, ax: Axes) -> None:

@@ -7,12 +7,13 @@ import numpy as np
 
 from exactab.engine.solution import ExactSolution, Solution
 from exactab.engine.univariate.rules import Array, Rule, inequality_scale, tail_inequality
+from exactab.numeric.convert import rational
 from exactab.present.pictures import style
 from exactab.present.pictures.style import BLUE, GREY, INK, RED, Axes
 from exactab.present.summary import percent
 from exactab.present.workings import solution_of
-from exactab.results.result import Result, heading, interval_text
-from exactab.results.text import number_text
+from exactab.results.result import Result, heading
+from exactab.results.text import interval_text, number_text
 
 _POINTS = 500
 _NEGLIGIBLE = 45
@@ -23,7 +24,7 @@ def draw(result: Result, ax: Axes, level: Fraction) -> None:
     """The curve of the test's own rule, in doubles; the limits marked are the result's."""
     limits = result.confidence_interval(level, log=True)
     estimate = math.nan if result.log_estimate is None else result.log_estimate
-    null = math.log(Fraction(result.options.get("odds_ratio", 1)))
+    null = math.log(rational(result.options.get("odds_ratio", 1), "odds_ratio"))
     low, high = style.span([*limits, estimate], 0.3 if np.isfinite(limits).all() else 1.5)
     if low - (high - low) < null < high + (high - low):
         low, high = style.span([low, high, null], 0.02)

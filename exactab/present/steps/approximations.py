@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from exactab.inference.normal import NormalWorking
-from exactab.models.approximations import BinomialWorking, Margins
+from exactab.inference.statistic import Normal
+from exactab.models.approximations import BinomialWorking, Margins, ZelenMoments
 from exactab.present.derivation import Step
 from exactab.present.document import Block, Formula, grid
+from exactab.present.registry import DERIVATION
 from exactab.present.steps.referral import referral
 from exactab.present.steps.tail import pvalue_recipe
 from exactab.present.steps.wording import equals, figure, number, operand, step
 from exactab.results.result import Result
-from exactab.results.text import number_text
+from exactab.results.text import pvalue_text
 
 _MOMENTS = r"μ = \frac{t n}{m + n}", r"v = \frac{t m n (m + n − t)}{(m + n)^2 (m + n − 1)}"
 
@@ -20,40 +21,40 @@ def beside(result: Result) -> list[Step]:
     """A step for each of Zelen's approximations, and one that compares them all."""
     steps = []
     for each in result.approximations:
-        if isinstance(each.working, NormalWorking | BinomialWorking):
-            blocks = tuple(block for part in approximation(each) for block in part.blocks)
+        if parts := DERIVATION(each, each.evidence.tail):
+            blocks = tuple(block for part in parts for block in part.blocks)
             steps.append(Step(f"Approximation: {each.title}", blocks))
     if result.approximations:
         every = replace(result, title="this test"), *result.approximations
-        rows = ([x.title, number_text(x.precise.pvalue), x.method] for x in every)
+        rows = ([x.title, pvalue_text(x), x.method] for x in every)
         steps.append(
             step("The p-values compared", grid(["test", "p-value", "method"], rows, (0, 2)))
         )
     return steps
 
 
-def approximation(result: Result) -> list[Step]:
-    """The steps of a normal or a binomial approximation."""
-    if isinstance(result.working, BinomialWorking):
-        return _binomial(result, result.working)
-    return [_normal(result, result.working), referral(result)]
+@DERIVATION.of(Normal)
+def normal(result: Result, working: Normal) -> list[Step]:
+    """The moments, and the normal tail."""
+    return [_moments(result, working), referral(result)]
 
 
-def _normal(result: Result, working: NormalWorking) -> Step:
+def _moments(result: Result, working: Normal) -> Step:
+    zelen = result.evidence.statistic
     mean, variance = "E(T)", r"\text{Var}(T)"
     blocks: list[Block | str] = [
         "The test takes these moments for the statistic T under the hypothesis:"
     ]
-    if working.tables and "3.36" in result.title:
+    if isinstance(zelen, ZelenMoments) and zelen.interaction:
         blocks = [
-            *_margins(working.tables),
+            *_margins(zelen.tables),
             "Take the two counts as independent normals. Given their sum, the second, T = s₁, is "
             "normal too, by (3.36):",
         ]
         mean += r" = μ_1 + \frac{v_1 (s_0 + s_1 − μ_0 − μ_1)}{v_0 + v_1}"
         variance += r" = \frac{v_0 v_1}{v_0 + v_1}"
-    elif working.tables:
-        blocks = [*_margins(working.tables), "The statistic T is the sum of the counts s, so"]
+    elif isinstance(zelen, ZelenMoments):
+        blocks = [*_margins(zelen.tables), "The statistic T is the sum of the counts s, so"]
         mean, variance = f"{mean} = Σ μ", f"{variance} = Σ v"
     gap = f"{number(working.observed)} − {operand(working.mean)}"
     z = rf"z = \frac{{{gap}}}{{\sqrt{{{number(working.variance)}}}}}"
@@ -78,7 +79,9 @@ def _margins(tables: Sequence[Margins]) -> list[Block | str]:
     ]
 
 
-def _binomial(result: Result, working: BinomialWorking) -> list[Step]:
+@DERIVATION.of(BinomialWorking)
+def binomial(result: Result, working: BinomialWorking) -> list[Step]:
+    """Two binomials, then one."""
     rows = (
         [str(j), *map(figure, (table.s, table.mean, table.variance, *binomial))]
         for j, (table, binomial) in enumerate(zip(working.tables, working.binomials, strict=True))
@@ -87,7 +90,7 @@ def _binomial(result: Result, working: BinomialWorking) -> list[Step]:
     null = working.solution.hypothesis.odds_ratio / working.odds
     tails = {"less": f"P(B ≤ {observed})", "greater": f"P(B ≥ {observed})"}
     both = f"min(1, 2 {tails['less']}, 2 {tails['greater']})"
-    tail = tails.get(result.options["alternative"], both)
+    tail = tails.get(str(result.options["alternative"]), both)
     matched = step(
         "Two binomials",
         "Replace each table's hypergeometric count s, of mean μ and variance v, by the binomial "

@@ -12,12 +12,14 @@ from exactab.engine.distribution import Distribution
 from exactab.engine.joint import JointDistribution, score_statistics
 from exactab.engine.solution import ExactSolution, Solution
 from exactab.engine.univariate.rules import Array
-from exactab.inference.nulls.joint import JointWorking
+from exactab.inference.nulls.joint import JointStatistics, JointWorking
+from exactab.inference.nulls.linear import ConditionalWorking, FixedStatistics
 from exactab.numeric.convert import fraction, to_number, to_sympy
 from exactab.numeric.precision import context
 from exactab.present.derivation import Step
 from exactab.present.document import Formula
 from exactab.present.notation import subscripted
+from exactab.present.registry import DERIVATION
 from exactab.present.steps.model import Model
 from exactab.present.steps.tail import Outcomes, ordering_of, pvalue_step, tail_step
 from exactab.present.steps.wording import (
@@ -33,24 +35,31 @@ from exactab.present.steps.wording import (
     shortened,
     step,
 )
-from exactab.results.result import Result, interval_text
-from exactab.results.text import number_text
+from exactab.present.workings import null_of
+from exactab.results.result import Result
+from exactab.results.text import interval_text, number_text
 
 Column = Callable[[int], str]
 
 
-def one_statistic(result: Result, solution: Solution) -> list[Step]:
-    """Model, statistics, generating function, coefficients, distribution, tail and p-value."""
-    model = Model(result.working.question)
+@DERIVATION.of(ConditionalWorking)
+def one_statistic(result: Result, working: ConditionalWorking) -> list[Step]:
+    """Generating function, coefficients, distribution, tail and p-value."""
+    model, solution = Model(null_of(result, FixedStatistics).question), working.solution
     if isinstance(solution, ExactSolution):
-        return [*model.steps(result), *_from_weights(result, model, solution), *_estimate(result)]
+        return [
+            model.generating_function(),
+            *_from_weights(result, model, solution),
+            *_estimate(result),
+        ]
     # The interval of a vast table can take far longer than its test, so it is left to the report.
-    return [*model.steps(result), *_from_floats(result, model, solution)]
+    return [model.generating_function(), *_from_floats(result, model, solution)]
 
 
+@DERIVATION.of(JointWorking)
 def joint(result: Result, working: JointWorking) -> list[Step]:
     """The same for several statistics, whose outcomes are tuples."""
-    model, distribution = Model(working.question), working.distribution
+    model, distribution = Model(null_of(result, JointStatistics).question), working.distribution
     support, weights = distribution.support, distribution.weights
     names = [subscripted("t", j) for j in range(model.fixed, model.count)]
     observed, total = support.index(working.observed), sum(weights)
@@ -80,7 +89,7 @@ def joint(result: Result, working: JointWorking) -> list[Step]:
     )
     tail = tail_step(result, Outcomes(working.halves, observed, columns), rule=rule)
     ending = pvalue_step(result, working.halves, weights)
-    return [*model.steps(result), coefficients, family, tail, ending]
+    return [model.generating_function(), coefficients, family, tail, ending]
 
 
 def _from_weights(result: Result, model: Model, solution: ExactSolution) -> list[Step]:
@@ -92,7 +101,7 @@ def _from_weights(result: Result, model: Model, solution: ExactSolution) -> list
 
     values: dict[str, Column] = {"t": lambda i: exact_figure(value(i))}
     listed = Outcomes(halves, solution.index, values | {"C(t)": lambda i: figure(weights[i])})
-    scaled = result.working.statistic.parts.proportional
+    scaled = null_of(result, FixedStatistics).linear.parts.proportional
     coefficients = _coefficients(model.picked(["t"]), listed, weights, scaled, _closed_form(model))
     masses = lattice.tilted(null, Meter())
     if masses is None:
@@ -194,7 +203,7 @@ def _ranks(
 
 def _from_floats(result: Result, model: Model, solution: Solution) -> list[Step]:
     values, logs = solution.null_probabilities()
-    observed = int(np.abs(values - float(result.working.observed)).argmin())
+    observed = int(np.abs(values - float(null_of(result, FixedStatistics).observed)).argmin())
     columns: dict[str, Column] = {
         "t": lambda i: f"{values[i]:.15g}",
         "probability": lambda i: _from_log(logs[i]),

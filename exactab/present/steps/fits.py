@@ -12,6 +12,7 @@ from exactab.methods.interaction.norton_iteration import Departures
 from exactab.numeric.convert import to_sympy
 from exactab.present.derivation import Step
 from exactab.present.document import Block, Formula, Paragraph
+from exactab.present.registry import DERIVATION
 from exactab.present.steps.wording import (
     cell_name,
     equals,
@@ -33,6 +34,7 @@ _SETTLED = 1e-6
 _DEGREES = {1: "linear equation", 3: "cubic"}
 
 
+@DERIVATION.of(BartlettEquation)
 def bartlett(result: Result, equation: BartlettEquation) -> list[Step]:
     """From the table to the polynomial, its root, and X²."""
     coefficients, (low, high) = equation.coefficients, equation.bracket
@@ -104,6 +106,7 @@ def _as_polynomial(equation: BartlettEquation) -> Any:
     return equation.polynomial.as_expr()
 
 
+@DERIVATION.of(Departures)
 def norton(result: Result, working: Departures) -> list[Step]:
     """The iteration layer by layer, its limit, and X²."""
     rounds = list(itertools.islice(working.steps(), _MOST_ROUNDS + 1))
@@ -175,7 +178,8 @@ def _round(working: Departures, made: norton_iteration.Iteration, count: int) ->
     return [Paragraph(said), shortened(header, len(made.layers), row, words=(0, 4))]
 
 
-def pythagoras(_: Result, tables: DeviancePartition) -> list[Step]:
+@DERIVATION.of(DeviancePartition)
+def deviances(_: Result, tables: DeviancePartition) -> list[Step]:
     """The three tables, and the deviances between them."""
     u, v, w = tables.observed, tables.common, tables.null
 

@@ -4,11 +4,14 @@ from functools import cached_property, partial
 from typing import Any
 
 from exactab.engine.generating import GeneratingFunction
+from exactab.inference.nulls.joint import JointStatistics
+from exactab.inference.nulls.linear import FixedStatistics
 from exactab.inference.nulls.question import INTERCEPT, Question
 from exactab.numeric.convert import to_sympy
 from exactab.present.derivation import Step
 from exactab.present.document import Formula
 from exactab.present.notation import subscripted
+from exactab.present.registry import DERIVATION
 from exactab.present.steps.wording import (
     MOST_ROWS,
     MOST_TERMS,
@@ -53,8 +56,8 @@ class Model:
         return self.question.observed(self.covariates[j - len(self.strata)])
 
     def steps(self, result: Result) -> list[Step]:
-        """The model, its sufficient statistics and its generating function."""
-        return [self._model(result), self._statistics(), self._generating_function()]
+        """The model and its sufficient statistics."""
+        return [self._model(result), self._statistics()]
 
     def picked(self, exponents: list[str]) -> str:
         """The term whose coefficient is wanted: the fixed statistics as observed, the rest free."""
@@ -101,7 +104,8 @@ class Model:
             else None,
         )
 
-    def _generating_function(self) -> Step:
+    def generating_function(self) -> Step:
+        """The product whose coefficients are the weights."""
         trials = self.question.trials
         groups = [i for i, m in enumerate(trials) if m]
 
@@ -123,6 +127,18 @@ class Model:
             "coefficient counts the ways of placing the events that give those values.",
             recipes={"generating_function": partial(_as_sympy, self.question)},
         )
+
+
+@DERIVATION.of(FixedStatistics)
+def fixed_statistics(result: Result, null: FixedStatistics) -> list[Step]:
+    """The null model of a test of one statistic."""
+    return Model(null.question).steps(result)
+
+
+@DERIVATION.of(JointStatistics)
+def joint_statistics(result: Result, null: JointStatistics) -> list[Step]:
+    """The null model of a test of several."""
+    return Model(null.question).steps(result)
 
 
 def _signed(value: Any) -> str:

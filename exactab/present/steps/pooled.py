@@ -1,14 +1,15 @@
 """Short derivations of the large-sample statistics that pool strata or partition X²."""
 
+from exactab.inference.statistics.pooled_cells import PooledCells
 from exactab.inference.statistics.stratum_ratios import StratumEstimates
 from exactab.methods.multiway.lancaster import LancasterParts
 from exactab.methods.stratified.breslow_day import BreslowDay
-from exactab.methods.stratified.cmh import PooledCells
 from exactab.methods.stratified.pooled import MantelHaenszel
 from exactab.methods.two_way.homogeneity import Binomials
 from exactab.methods.two_way.partition import Collapsed
 from exactab.present.derivation import Step
 from exactab.present.document import Formula, grid
+from exactab.present.registry import DERIVATION
 from exactab.present.steps.wording import (
     equals,
     figure,
@@ -22,9 +23,10 @@ from exactab.present.steps.wording import (
 from exactab.results.result import Result
 
 
+@DERIVATION.of(StratumEstimates)
 def weighted(result: Result, working: StratumEstimates) -> list[Step]:
     """Woolf's and Goodman's comparisons of the strata, and Woolf's estimate."""
-    logs, estimating = working.scale == "log", result.test == "common_odds_ratio"
+    logs, estimating = working.scale == "log", working.estimating
 
     def row(k: int) -> list[str]:
         return [working.labels[k], figure(working.estimates[k]), figure(working.variances[k])]
@@ -48,6 +50,7 @@ def weighted(result: Result, working: StratumEstimates) -> list[Step]:
     return [strata, step("The statistic", Formula(form))]
 
 
+@DERIVATION.of(MantelHaenszel)
 def mantel_haenszel(result: Result, working: MantelHaenszel) -> list[Step]:
     """The ratio of two sums over the strata."""
 
@@ -74,6 +77,7 @@ def _standardised(result: Result, said: str) -> list[Step]:
     return [step("The statistic", said, Formula(f"{z} {equals(precise.statistic)}"))]
 
 
+@DERIVATION.of(BreslowDay)
 def breslow_day(result: Result, working: BreslowDay) -> list[Step]:
     """Each stratum's departure from the Mantel-Haenszel fit."""
     if not working.variances:
@@ -96,6 +100,7 @@ def breslow_day(result: Result, working: BreslowDay) -> list[Step]:
     ]
 
 
+@DERIVATION.of(PooledCells)
 def summed_strata(result: Result, working: PooledCells) -> list[Step]:
     """The Cochran-Mantel-Haenszel statistic."""
     if not result.df:
@@ -132,6 +137,7 @@ def summed_strata(result: Result, working: PooledCells) -> list[Step]:
     ]
 
 
+@DERIVATION.of(Binomials)
 def binomials(result: Result, working: Binomials) -> list[Step]:
     """Binomial samples, set against one probability."""
     chance = working.probability
@@ -152,6 +158,7 @@ def binomials(result: Result, working: Binomials) -> list[Step]:
     ]
 
 
+@DERIVATION.of(LancasterParts)
 def lancaster(result: Result, working: LancasterParts) -> list[Step]:
     """The whole X², less the lower interactions."""
     parts = list(working.pearson.items())
@@ -167,6 +174,7 @@ def lancaster(result: Result, working: LancasterParts) -> list[Step]:
     ]
 
 
+@DERIVATION.of(Collapsed)
 def component(result: Result, working: Collapsed) -> list[Step]:
     """One part of the Lancaster-Kimball partition."""
     names = "earlier rows", "this row"

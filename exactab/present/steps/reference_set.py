@@ -2,18 +2,24 @@
 
 import itertools
 import math
+from fractions import Fraction
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
-from exactab.engine.loglinear.model import margin_totals
-from exactab.inference.nulls.reference_set import Member, ReferenceSet, Tail
+from exactab.engine.loglinear.arrays import Integers
+from exactab.engine.loglinear.model import Counts, margin_totals
+from exactab.engine.tail import Tail
+from exactab.engine.univariate.rules import Rule
+from exactab.inference.nulls.margins import NO_INTERACTION, FixedMargins
+from exactab.inference.nulls.reference_set import Member, ReferenceSet
+from exactab.inference.statistics.orderings import CellSum
+from exactab.numeric.types import Expression
 from exactab.present.derivation import Step
 from exactab.present.document import Formula
 from exactab.present.notation import subscripted
-from exactab.present.steps.referral import referral
-from exactab.present.steps.tail import Outcomes, midp_sentence, pvalue_recipe, tail_step
+from exactab.present.registry import DERIVATION
+from exactab.present.steps.tail import Outcomes, midp_of, midp_sentence, pvalue_recipe, tail_step
 from exactab.present.steps.wording import (
     cell_name,
     equals,
@@ -29,35 +35,42 @@ from exactab.present.steps.wording import (
     shortened,
     step,
 )
+from exactab.present.workings import null_of
 from exactab.results.result import Result
 
 _MOST_TABLES = 300
 _MOST_CELLS_LISTED = 36
 _LARGEST_WEIGHED = 20_000
-_FORMULAS = {
-    "pearson": r"X^2 = Σ \frac{(n − m)^2}{m}",
-    "deviance": "G^2 = 2 Σ n log(n/m)",
-}
+_PEARSON = r"X^2 = Σ \frac{(n − m)^2}{m}"
+_DEVIANCE = "G^2 = 2 Σ n log(n/m)"
 _YATES = r"X^2 = Σ \frac{(|n − m| − c)^2}{m}"
 
 
-def loglinear(result: Result, working: ReferenceSet) -> list[Step]:
-    """Model, margins and statistic; for an exact test, the generating function and the tail."""
-    totals = _Totals(working)
-    steps = [_model(result, working), totals.step()]
-    by_probability = working.statistic == "probability"
-    statistic = [] if by_probability else [_statistic(result, working)]
-    if working.tail is None:
-        return [*steps, *statistic, referral(result)]
-    total = working.total_weight if working.fit.counts.sum() <= _LARGEST_WEIGHED else None
+@DERIVATION.of(FixedMargins)
+def fixed_margins(result: Result, null: FixedMargins) -> list[Step]:
+    """The model and its margins."""
+    return [_model(null), _Totals(null).step()] if null.counts.size else []
+
+
+@DERIVATION.of(CellSum)
+def sum_over_cells(result: Result, ordering: CellSum) -> list[Step]:
+    """X² or G². In large samples, the first stands in for the probability."""
+    if ordering.name == "probability" and result.method != "asymptotic":
+        return []
+    return [_statistic(result, null_of(result, FixedMargins), ordering.name == "deviance")]
+
+
+@DERIVATION.of(ReferenceSet)
+def exact_tail(result: Result, working: ReferenceSet) -> list[Step]:
+    """The generating function, the distribution, the tail and its probability."""
+    by_probability = working.ordering == CellSum("probability")
+    total = working.weighed() if working.fit.counts.sum() <= _LARGEST_WEIGHED else None
     order = "no likelier than" if by_probability else "with a statistic at least as large as"
     rule = f"The tail is every table {order} the observed one."
     tail = _listed(result, working, total, rule) if total else None
     return [
-        *steps,
-        totals.generating_function(total),
+        _Totals(null_of(result, FixedMargins)).generating_function(total),
         _distribution(working, working.tail, total),
-        *statistic,
         tail or step("The tail", rule, midp_sentence(result), "The tables are not listed here."),
         _pvalue(result, working.tail, total),
     ]
@@ -66,15 +79,15 @@ def loglinear(result: Result, working: ReferenceSet) -> list[Step]:
 class _Totals:
     """The totals of the fixed margins, in one list. Those after the first margin's each get a ζ."""
 
-    def __init__(self, working: ReferenceSet) -> None:
-        self.table, self.margins = working.table, working.fit.margins
-        self.totals = [margin_totals(working.fit.counts, each) for each in self.margins]
+    def __init__(self, null: FixedMargins) -> None:
+        self.table, self.margins = null.table, null.margins
+        self.totals = [margin_totals(null.counts, each) for each in self.margins]
         self.starts = [0, *itertools.accumulate(each.size for each in self.totals)]
         self.values = np.concatenate([each.ravel() for each in self.totals]).tolist()
         self.groups = self.starts[1]
 
     @cached_property
-    def _places(self) -> list[Any]:
+    def _places(self) -> list[Integers]:
         """For each margin, the place in the list of the total that each cell adds to."""
         shape = self.table.shape
         return [
@@ -134,31 +147,31 @@ class _Totals:
             recipes={"generating_function": self.as_sympy, "term": self.term_as_sympy},
         )
 
-    def as_sympy(self) -> Any:
+    def as_sympy(self) -> Expression:
         import sympy
 
-        def added(group: int) -> Any:
+        def added(group: int) -> Expression:
             return sympy.Add(*(sympy.Mul(*map(_zeta, each)) for each in self.monomials(group)))
 
         return sympy.Mul(*(added(group) ** self.values[group] for group in range(self.groups)))
 
-    def term_as_sympy(self) -> Any:
+    def term_as_sympy(self) -> Expression:
         import sympy
 
         return sympy.Mul(*(_zeta(j) ** n for j, n in enumerate(self.values[self.groups :], 1)))
 
 
-def _zeta(j: int) -> Any:
+def _zeta(j: int) -> Expression:
     import sympy
 
     return sympy.Symbol(f"zeta_{j}", positive=True)
 
 
-def _model(result: Result, working: ReferenceSet) -> Step:
-    margins = "; ".join(
-        f"({', '.join(each)})" if each else "a constant" for each in working.margins
-    )
-    meaning = " That is, every stratum has the same odds ratio." * (result.test == "zelen_test")
+def _model(null: FixedMargins) -> Step:
+    named = ([null.table.names[axis] for axis in margin] for margin in null.margins)
+    margins = "; ".join(f"({', '.join(each)})" if each else "a constant" for each in named)
+    alike = null.margins == NO_INTERACTION and null.counts.shape[1:] == (2, 2)
+    meaning = " That is, every stratum has the same odds ratio." * alike
     return step(
         "The model",
         "Under the null hypothesis a cell's expected count is a product of one factor for each "
@@ -166,21 +179,17 @@ def _model(result: Result, working: ReferenceSet) -> Step:
     )
 
 
-def _statistic(result: Result, working: ReferenceSet) -> Step:
-    fit, kind = working.fit, working.statistic
-    corrected = kind == "pearson" and bool(result.options.get("correction"))
-    formula = _YATES if corrected else _FORMULAS.get(kind) if isinstance(kind, str) else None
-    value = result.precise.statistic
-    name = partial(cell_name, working.table)
-    pearson = kind == "pearson" and not corrected
+def _statistic(result: Result, null: FixedMargins, deviance: bool) -> Step:
+    fit, value = null.fit, result.precise.statistic
+    corrected = bool(result.options.get("correction"))
+    formula = _DEVIANCE if deviance else _YATES if corrected else _PEARSON
+    name, pearson = partial(cell_name, null.table), formula == _PEARSON
     return step(
         "The statistic",
         "The fitted counts m have the same totals as the data, and follow the model exactly.",
-        fitted_cells(", ".join(working.table.names), name, fit.counts, fit.expected, pearson),
+        fitted_cells(", ".join(null.table.names), name, fit.counts, fit.expected, pearson),
         "Yates's correction c is one half, or |n − m| if that is less." if corrected else None,
-        Formula(f"{formula} {equals(value)}")
-        if formula and value is not None
-        else f"The test's statistic, {result.statistic_name}, is {figure(value) or 'undefined'}.",
+        Formula(f"{formula} {equals(value)}"),
     )
 
 
@@ -201,18 +210,18 @@ def _listed(result: Result, working: ReferenceSet, total: int, rule: str) -> Ste
     members = working.members(_MOST_TABLES) if small else None
     if members is None:
         return None
-    by_probability = working.statistic == "probability"
+    by_probability = working.ordering == CellSum("probability")
 
-    def extremeness(member: Member) -> tuple[int, Any]:
+    def extremeness(member: Member) -> tuple[int, float | Fraction]:
         if by_probability or member.statistic is None:
             return member.side, -member.weight
         infinite = abs(member.statistic) == math.inf
         return member.side, float(member.statistic) if infinite else exact(member.statistic)
 
     members.sort(key=extremeness)
-    midp = result.options.get("midp", False)
-    halved = [m.is_observed if midp == "observed" else bool(midp) and not m.side for m in members]
-    halves = np.array([2 * (m.side >= 0) for m in members]) - np.array(halved)
+    sides = np.array([member.side for member in members])
+    observed = next(i for i, member in enumerate(members) if member.is_observed)
+    halves = Rule(midp=midp_of(result)).halves(sides > 0, sides == 0, observed)
     columns = {
         "table, row by row": lambda i: _written(members[i].counts),
         "weight w": lambda i: figure(members[i].weight),
@@ -220,18 +229,17 @@ def _listed(result: Result, working: ReferenceSet, total: int, rule: str) -> Ste
     }
     if not by_probability:
         columns[result.statistic_name] = lambda i: figure(members[i].statistic)
-    observed = next(i for i, member in enumerate(members) if member.is_observed)
     return tail_step(result, Outcomes(halves, observed, columns), rule=rule, words=(0,))
 
 
-def _written(counts: Any) -> str:
+def _written(counts: Counts) -> str:
     if counts.ndim == 1:
         return " ".join(map(str, counts.tolist()))
     return ("; " if counts.ndim == 2 else " | ").join(map(_written, counts))
 
 
 def _pvalue(result: Result, tail: Tail, total: int | None) -> Step:
-    midp = result.options.get("midp", False)
+    midp = midp_of(result)
     parts = [tail.beyond, tail.tied, *([tail.observed] if midp == "observed" else [])]
     short = total is not None and is_short(total)
     beyond, tied, *own = (number(x * total) if total and short else rational(x) for x in parts)

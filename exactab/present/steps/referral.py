@@ -25,7 +25,7 @@ def referral(result: Result) -> Step:
 
 def _reference(result: Result) -> tuple[str, str]:
     """A sentence on the distribution used, and the tail probability as a formula if it has one."""
-    value, side = result.precise.statistic, result.options.get("alternative", "two-sided")
+    value, side = result.precise.statistic, str(result.options.get("alternative", "two-sided"))
     if result.method == "monte-carlo":
         return (
             f"The p-value is estimated from {result.samples:,} tables drawn under the null "

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from exactab.engine.choices import MidP
 from exactab.engine.univariate.rules import Halves
 from exactab.numeric.convert import fraction, to_sympy
+from exactab.numeric.types import Expression, Mpz
 from exactab.present.derivation import Step
-from exactab.present.document import Formula
+from exactab.present.document import Block, Formula
 from exactab.present.notation import plain
 from exactab.present.steps.wording import equals, is_short, number, series, shortened, step
 from exactab.results.result import Result
@@ -27,7 +29,7 @@ _RULES = {
     "one's.",
     "score": "The tail is every outcome at least as far from the null mean as the observed one.",
 }
-_MIDP = {
+_MIDP: dict[MidP, str] = {
     True: "For the mid-p value, the observed outcome and those tied with it count by half.",
     "observed": "For the mid-p value, the observed outcome counts by half.",
 }
@@ -61,15 +63,20 @@ def ordering_of(result: Result) -> str:
     return str(result.options.get("two_sided", "probability") if side == "two-sided" else side)
 
 
+def midp_of(result: Result) -> MidP:
+    """A result's rule for ties."""
+    return cast("MidP", result.options.get("midp", False))
+
+
 def midp_sentence(result: Result) -> str | None:
     """How ties are halved, if they are."""
-    return _MIDP.get(result.options.get("midp", False))
+    return _MIDP.get(midp_of(result))
 
 
 def tail_step(
     result: Result,
     outcomes: Outcomes,
-    *before: Any,
+    *before: Block | str | None,
     rule: str | None = None,
     words: Sequence[int] = (),
 ) -> Step:
@@ -93,7 +100,7 @@ def tail_step(
     )
 
 
-def pvalue_step(result: Result, halves: Halves, masses: Sequence[Any] | None) -> Step:
+def pvalue_step(result: Result, halves: Halves, masses: Sequence[Mpz] | None) -> Step:
     """The tail's share of the whole; without whole-number `masses`, its probability alone."""
     counted = np.flatnonzero(halves).tolist()
     share = r"P(\text{tail})"
@@ -124,7 +131,7 @@ def pvalue_step(result: Result, halves: Halves, masses: Sequence[Any] | None) ->
     )
 
 
-def pvalue_recipe(result: Result) -> dict[str, Callable[[], Any]]:
+def pvalue_recipe(result: Result) -> dict[str, Callable[[], Expression]]:
     """The p-value as a sympy number, if there is one."""
     pvalue = result.precise.pvalue
     return {} if pvalue is None else {"pvalue": partial(to_sympy, pvalue)}

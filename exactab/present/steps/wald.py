@@ -12,6 +12,7 @@ from exactab.numeric.convert import to_sympy
 from exactab.present.derivation import Step
 from exactab.present.document import Formula, grid
 from exactab.present.notation import subscripted
+from exactab.present.registry import DERIVATION
 from exactab.present.steps.wording import (
     equals,
     figure,
@@ -32,6 +33,7 @@ Terms = list[tuple[Fraction, Fraction]]
 """A contrast's coefficient and the count, for each cell that it uses."""
 
 
+@DERIVATION.of(Wald)
 def wald(result: Result, working: Wald) -> list[Step]:
     """The contrasts, their covariances, and the quadratic form."""
     count, tested = len(working.contrasts), len(working.contrasts) - working.assumed

@@ -1,0 +1,1 @@
+"""The ways to get a p-value, one a file. `ladder` puts them in order."""

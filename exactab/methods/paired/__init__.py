@@ -1,0 +1,1 @@
+"""Tests on pairs, and on square tables."""

@@ -8,9 +8,10 @@ import gmpy2
 from exactab.engine.budget import Meter
 from exactab.engine.unconditional.outcomes import NullLine, Pair
 from exactab.engine.unconditional.score import Statistic
-from exactab.numeric.convert import Number, fraction, to_mpf, to_mpq, to_number
+from exactab.numeric.convert import fraction, to_mpf, to_mpq, to_number
 from exactab.numeric.precision import context
 from exactab.numeric.surds import rational_root
+from exactab.numeric.types import Mpq, Number
 
 _HALVING_WORK = 20_000
 _HALVINGS = 32
@@ -20,7 +21,7 @@ class ExactZ:
     """A rational contrast over the root of a variance, which lies between two rationals.
 
     The score's variance depends on the likeliest position on the line. That stays within
-    [`low`, `high`], which `halve` narrows by the exact sign of the likelihood's slope.
+    [`low`, `high`], which `narrow` halves by the exact sign of the likelihood's slope.
     """
 
     def __init__(self, statistic: Statistic, line: NullLine, events: Pair, sizes: Pair) -> None:
@@ -29,7 +30,9 @@ class ExactZ:
         (a, b), (n1, n2) = self.events, self.sizes = events[::sign], sizes[::sign]
         self.x = to_mpq(abs(line.shift))
         self.w = 1 - self.x
-        self.start, self.slope = (self.x, self.w) if line.measure == "difference" else (0, 1)
+        # The second risk at position 0, and its slope.
+        self.start: Mpq = self.x if line.measure == "difference" else gmpy2.mpq(0)
+        self.slope = 1 - self.start
         lead = 1 if line.measure == "difference" else gmpy2.mpq(b, n2)
         self.contrast = sign * (gmpy2.mpq(b, n2) - gmpy2.mpq(a, n1) - self.x * lead)
         self.low, self.high = gmpy2.mpq(0), gmpy2.mpq(1)
@@ -41,10 +44,12 @@ class ExactZ:
         """The sign of z."""
         return int(gmpy2.sign(self.contrast))
 
-    def halve(self, times: int) -> None:
-        """Narrow the likeliest position."""
+    def narrow(self, meter: Meter) -> None:
+        """Halve the range of the likeliest position a few times."""
+        bits = (self.high - self.low).denominator.bit_length() + self.x.denominator.bit_length()
+        meter.spend(_HALVINGS * _HALVING_WORK * (1 + bits / 1000) ** 1.5)
         (a, b), (n1, n2), x, w = self.events, self.sizes, self.x, self.w
-        for _ in range(times if self.low < self.high else 0):
+        for _ in range(_HALVINGS):
             t = (self.low + self.high) / 2
             rise = a / t + b * self.slope / (self.start + self.slope * t)
             if rise > (n1 - a) * w / (x + w * (1 - t)) + (n2 - b) / (1 - t):
@@ -52,8 +57,8 @@ class ExactZ:
             else:
                 self.high = t
 
-    def variance(self) -> tuple[Fraction, Fraction]:
-        """The least and greatest that the variance can be. A gmpy2 rational stands in for each."""
+    def variance(self) -> tuple[Mpq, Mpq]:
+        """The least and greatest that the variance can be."""
         (a, b), (n1, n2), x, w = self.events, self.sizes, self.x, self.w
         if self.statistic == "difference":
             return gmpy2.mpq(1), gmpy2.mpq(1)
@@ -80,12 +85,9 @@ class ExactZ:
                 return 1 if least > 0 else -1
             if most - least < tied:
                 return 0
-            wider = max(self, other, key=lambda z: z.high - z.low)
-            bits = (wider.high - wider.low).denominator.bit_length()
-            meter.spend(_HALVINGS * _HALVING_WORK * (1 + bits / 1000) ** 1.5)
-            wider.halve(_HALVINGS)
+            max(self, other, key=lambda z: z.high - z.low).narrow(meter)
 
-    def _separation(self) -> Fraction:
+    def _separation(self) -> Mpq:
         """The least that a nonzero c₁² v₂ - c₂² v₁ can be, for contrasts c and variances v.
 
         With s the shift's denominator, N s times the likeliest first risk is an algebraic integer
@@ -95,16 +97,16 @@ class ExactZ:
         """
         n1, n2 = self.sizes
         scale = (n1 * n2) ** 3 * (n1 + n2) ** 2 * self.x.denominator**4
-        separation: Fraction = gmpy2.mpq(1, (8 * scale) ** 9)
+        separation: Mpq = gmpy2.mpq(1, (8 * scale) ** 9)
         return separation
 
-    def value(self, digits: int, factor: Fraction = Fraction(1)) -> Number:
+    def value(self, digits: int, meter: Meter, factor: Fraction = Fraction(1)) -> Number:
         """z times the root of `factor`, good to `digits`."""
         if not self.contrast:
             return Fraction(0)
         least, most = self.variance()
         while (most - least) * 10 ** (digits + 5) > least:
-            self.halve(_HALVINGS)
+            self.narrow(meter)
             least, most = self.variance()
         if not most:
             return to_number(self.sign * math.inf)

@@ -16,14 +16,13 @@ from typing import NamedTuple, TypeAlias
 
 import gmpy2
 import numpy as np
-from numpy.typing import NDArray
 
 from exactab.engine.budget import Meter
 from exactab.engine.unconditional.outcomes import WHOLE, Floats, Span
 from exactab.numeric.convert import exact_value, to_mpq
 
-Reals: TypeAlias = NDArray[np.float64 | np.object_]
-"""Doubles, or gmpy2 reals of a `Precision`."""
+Reals: TypeAlias = Floats
+"""Doubles, or the gmpy2 reals of a `Precision`, which stand in for them."""
 
 DOUBLE_BITS = 53
 _UNDERFLOW = Fraction(1, 2**900)

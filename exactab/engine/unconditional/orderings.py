@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import Literal, TypeAlias
 
 import gmpy2
@@ -23,6 +22,7 @@ from exactab.engine.unconditional.score import SCORE_WORK, Statistic, z_bounds
 from exactab.engine.unconditional.tail import WEIGHT_ROUNDINGS, binomials, hypergeometric
 from exactab.engine.univariate.every_pvalue import doubled_tails
 from exactab.engine.univariate.rules import Array, Rule
+from exactab.numeric.types import Mpz
 
 Side: TypeAlias = Literal["less", "greater", "both"]
 Criterion: TypeAlias = Statistic | Literal["fisher"]
@@ -59,11 +59,16 @@ def ordering_by(
     criterion: Criterion, side: Side, line: NullLine, sizes: Pair, meter: Meter
 ) -> Ordering:
     """The outcomes of two groups of these sizes, ordered toward one side or both."""
-    count = outcome_count(sizes)
-    meter.require(_BYTES_PER_OUTCOME * count, SCORE_WORK * count)
+    work, memory = ordering_cost(sizes)
+    meter.require(memory, work)
     if criterion == "fisher":
         return _ByFisher(side, sizes, meter)
     return _ByZ(criterion, side, line, sizes, meter)
+
+
+def ordering_cost(sizes: Pair) -> tuple[float, float]:
+    """The work and memory of one ordering."""
+    return SCORE_WORK * outcome_count(sizes), _BYTES_PER_OUTCOME * outcome_count(sizes)
 
 
 class _ByZ(Ordering):
@@ -116,7 +121,7 @@ class _ByFisher(Ordering):
     def as_extreme(self, outcomes: list[Pair], observed: Pair, meter: Meter) -> Iterator[Pair]:
         first, second = (np.array([*map(gmpy2.mpz, binomials(n))], object) for n in self.sizes)
 
-        def pvalues(total: int) -> tuple[int, Array, Fraction]:
+        def pvalues(total: int) -> tuple[int, Array, Mpz]:
             """The second group's least count, and the p-values from there on as whole shares."""
             a, b = with_total(self.sizes, total)
             meter.spend(_TOTAL_WORK + len(a) * (1000 + sum(self.sizes)))

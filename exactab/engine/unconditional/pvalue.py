@@ -85,29 +85,28 @@ def maximised_pvalue(
 ) -> Maximum:
     """The p-value, with a relative error below 10^-`digits`."""
     require_pvalues(1, line, sizes, meter)
-    span = allowed_positions(line, procedure.risk_ranges(events, sizes, meter, digits))
+    ranges = procedure.risk_ranges(events, sizes, meter, digits)
     falling = NullLine.through(line.measure, events, sizes).shift < line.shift
-    least: Maximum | None = None
+    found: list[Maximum] = []
     for side in procedure.tails[:: -1 if falling else 1]:
         region = ordering_by(procedure.criterion, side, line, sizes, meter).tail(events, meter)
         polynomial = tail_polynomial(region, line, meter)
-        if least and supremum(polynomial, meter, span, least.supremum.high).low >= (
-            least.supremum.high
-        ):
-            continue
-        peak = supremum(polynomial, meter, span)
-        pvalue, error = _with_error(peak, procedure)
-        if error * 10**digits > 1:
+        span = allowed_positions(line, ranges)
+        # Of two sides only the lesser matters, and that is nearly always the first.
+        rival = found[0].supremum.high if found else None
+        if within_null(line, ranges, side):
+            peak = Supremum(Fraction(1), Fraction(1), Fraction(1), None)
+        else:
+            peak = supremum(polynomial, meter, span, rival)
+        if rival is not None and peak.low >= rival:
+            break
+        if rival is not None:
+            peak = supremum(polynomial, meter, span)
+        if _with_error(peak, procedure)[1] * 10**digits > 1:
             peak = precise_supremum(region, line, span, digits, meter)
-            pvalue, error = _with_error(peak, procedure)
-        found = Maximum(pvalue, error, side, region, polynomial, span, peak)
-        if least:
-            found = min(least, found, key=lambda each: each.supremum.value)._replace(
-                error_bound=max(error, least.error_bound)
-            )
-        least = found
-    assert least is not None
-    return least
+        found.append(Maximum(*_with_error(peak, procedure), side, region, polynomial, span, peak))
+    least = min(found, key=lambda each: each.supremum.value)
+    return least._replace(error_bound=max(each.error_bound for each in found))
 
 
 def require_pvalues(count: int, line: NullLine, sizes: Pair, meter: Meter) -> None:
@@ -132,6 +131,19 @@ def precise_supremum(
 def allowed_positions(line: NullLine, ranges: list[Span]) -> Span:
     """The positions on the line at which both risks are within their ranges."""
     return intersection(WHOLE, *(line.positions(*each) for each in enumerate(ranges)))
+
+
+def within_null(line: NullLine, ranges: list[Span], side: Side) -> bool:
+    """Whether every pair of risks in the ranges is past the line, inside a one-sided null.
+
+    The line then allows no position, yet the null is far from refuted: the p-value is 1.
+    """
+    span = allowed_positions(line, ranges)
+    if side == "both" or span.low <= span.high:
+        return False
+    first, second = ((each.low + each.high) / 2 for each in ranges)
+    scale = 1 if line.measure == "difference" else max(first, second)
+    return ((second - first) / scale < line.shift) == (side == "greater")
 
 
 def _search_work(sizes: Pair, precision: Precision) -> float:

@@ -6,7 +6,6 @@ groups is hypergeometric. So the chance of the set given k marks is free of t, a
 polynomial's k-th Bernstein coefficient.
 """
 
-from fractions import Fraction
 from functools import lru_cache
 
 import gmpy2
@@ -146,4 +145,4 @@ def tail_curve(polynomial: Polynomial, positions: Floats) -> Floats:
         @ polynomial.coefficients
         for t in inside
     ]
-    return np.array(values) * float(Fraction(2) ** polynomial.exponent)
+    return np.asarray(np.ldexp(values, polynomial.exponent))

@@ -9,10 +9,11 @@ from exactab.analysis.multiway import associations, effects, within_strata
 from exactab.analysis.roles import Roles, named_axis, occupied, roles_of, stacked, with_event
 from exactab.analysis.stratified import stratified
 from exactab.analysis.two_way import one_way, two_way
+from exactab.data.notes import Guess
 from exactab.data.table import Axis, Table, TableLike, as_table, default_names, shape_text
 from exactab.engine.budget import Budget
 from exactab.engine.choices import Method
-from exactab.errors import InputError, TooLargeError
+from exactab.errors import InputError, TooLargeError, argument
 from exactab.inference.driver import checked_options
 from exactab.models.factorial import Factorial
 from exactab.numeric.interval import probability
@@ -90,26 +91,30 @@ def analyze(
         return replace(steps, table=given)
     if split is not None:
         raise InputError(
-            "split= applies only to a response and factors that all have two levels; leave it out."
+            f"{argument('split')} applies only to a response and factors that all have two levels; "
+            "leave it out."
         )
     if arranged.counts.size > MOST_CELLS:
         raise TooLargeError(
             f"A {shape_text(arranged.shape)} table is past the {MOST_CELLS:,} cells that one "
-            "analysis takes. Choose fewer with variables=, or run one named test."
+            f"analysis takes. Choose fewer with {argument('variables')}, or run one named test."
         )
     guesses = [] if roles.response is not None else _outcome_notes(arranged, recipe)
-    return findings.analysis(recipe(arranged, findings), given, [*arranged.notes, *guesses])
+    title = recipe(arranged, findings)
+    return findings.analysis(title, given, arranged.names, [*arranged.notes, *guesses])
 
 
 def _outcome_notes(table: Table, recipe: Recipe) -> list[str]:
     """What was made of a table whose response was not named."""
+    response = argument("response")
     if recipe is associations:
-        return ["No variable was taken as the outcome; name one with response= to see its effects."]
+        return [Guess(f"No variable was taken as the outcome; {response} names one.")]
     if recipe is one_way or table.names == default_names(2):
         return []
     if recipe is two_way and table.shape != (2, 2):
         return []
-    return [f"Took {table.names[-1]!r} as the outcome, by its position; response= names another."]
+    last = table.names[-1]
+    return [Guess(f"Took {last!r} as the outcome, by its position; {response} names another.")]
 
 
 def _planned(table: Table, roles: Roles) -> tuple[Table, Recipe | None]:

@@ -5,13 +5,28 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, TypeAlias
 
+from numpy.typing import ArrayLike
+
 from exactab.data.table import Table
 from exactab.engine.budget import Budget
 from exactab.errors import InputError, TooLargeError
-from exactab.numeric.convert import at_most
+from exactab.inference.verdict import (
+    Verdict,
+    by_chance,
+    judge,
+    mantel_fleiss_counts,
+    open_question,
+)
 from exactab.results.analysis import Analysis
 from exactab.results.result import Result
-from exactab.results.text import interval_text, number_text
+from exactab.results.text import (
+    estimate_text,
+    interval_text,
+    p_text,
+    percent,
+    pvalue_text,
+    sampling_floor,
+)
 
 Test: TypeAlias = Callable[..., Result]
 """A named test with its table bound, waiting for the shared options."""
@@ -36,6 +51,7 @@ class Findings:
     results: list[Result] = field(default_factory=list)
     sentences: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    leading: list[int] = field(default_factory=list)
     _attempts: int = 0
     _fallbacks: int = 0
 
@@ -54,43 +70,75 @@ class Findings:
         self._fallbacks += result.method != "exact"
         return result
 
-    def add(self, result: Result, beside: Iterable[tuple[str, Test]] = (), **labels: Any) -> Result:
+    def add(
+        self,
+        result: Result,
+        beside: Iterable[tuple[str, Test]] = (),
+        *,
+        title: str | None = None,
+        term: str | None = None,
+        within: str | None = None,
+        leading: bool = False,
+    ) -> Result:
         """Keep a result, with large-sample counterparts `beside` it where they can be had."""
-        if result.samples and result.precise.pvalue == Fraction(1, result.samples + 1):
+        if sampling_floor(result):
             self.notes.append(
-                f"A Monte Carlo p of {number_text(result.precise.pvalue, 3)} is the least that "
-                "sampling can give: no table drawn was as extreme as the data."
+                f"A Monte Carlo p {pvalue_text(result)} means that no table drawn was as extreme "
+                "as the data."
             )
-        others = []
-        for title, test in beside:
+        others, notes = list(result.approximations), list(result.notes)
+        for name, test in beside:
             try:
                 other = test(method="asymptotic", digits=self.digits)
             except (InputError, TooLargeError):
-                self.notes.append(f"The {title} approximation is not available for these data.")
+                notes.append(f"The {name} approximation is not available for these data.")
                 continue
             if result.method != "asymptotic" or other.pvalue != result.pvalue:
-                others.append(replace(other, title=title))
-        result = replace(result, approximations=(*result.approximations, *others), **labels)
+                others.append(replace(other, title=name))
+        result = replace(
+            result,
+            title=title or result.title,
+            term=term or result.term,
+            within=within,
+            notes=tuple(notes),
+            approximations=tuple(others),
+        )
+        self.leading += [len(self.results)] * leading
         self.results.append(result)
         return result
 
-    def significant(self, result: Result) -> bool:
-        """Whether a p-value is at most alpha."""
-        pvalue = result.precise.pvalue
-        return pvalue is not None and at_most(pvalue, self.alpha)
+    def verdict(self, result: Result, among: int = 1, expected: ArrayLike | None = None) -> Verdict:
+        """What may be said of a result that is one `among` several of its kind."""
+        return judge(result, self.alpha, among=among, expected=expected)
 
-    def effect(self, result: Result, table: Table) -> str:
+    def shows(self, result: Result) -> bool:
+        """Whether a test that stands alone shows its effect."""
+        return self.verdict(result) is Verdict.SHOWN
+
+    def claim(
+        self, result: Result, effect: str, null: str, expected: ArrayLike | None = None
+    ) -> str:
+        """A clause on whether the data show an `effect`, which the hypothesis `null` denies."""
+        verdict = self.verdict(result, expected=expected)
+        if verdict is Verdict.OPEN:
+            return open_question(null)
+        verb = "show" if verdict is Verdict.SHOWN else "do not show"
+        return f"the data {verb} {effect} ({p_text(result, kind=True)})"
+
+    def effect(self, result: Result, table: Table, among: int = 1) -> str:
         """An odds ratio of the table's last two axes, its interval and its p-value, as a clause."""
         *_, (row, rows), (column, columns) = table.levels.items()
-        figures = p_text(result)
-        if result.precise.estimate is not None:
-            level = 1 - self.alpha
-            figures = (
-                f"odds ratio {number_text(result.precise.estimate, 3)}, "
-                f"{number_text(100 * level, 6)}% interval {interval_text(result, level)}, {figures}"
-            )
-        if not self.significant(result):
+        verdict = self.verdict(result, among, mantel_fleiss_counts(table.counts))
+        if verdict is Verdict.OPEN:
+            return open_question(f"the independence of {row} and {column}")
+        figures = self.figures(result)
+        if verdict is Verdict.NOT_SHOWN:
             return f"the data do not show an association of {row} with {column} ({figures})"
+        if verdict is Verdict.SUGGESTED:
+            return (
+                f"the data suggest an association of {row} with {column} ({figures}), "
+                f"{by_chance(among)}"
+            )
         if not result.log_estimate:
             return f"{row} and {column} are associated ({figures})"
         side = "higher" if result.log_estimate > 0 else "lower"
@@ -99,13 +147,25 @@ class Findings:
             f"{row}={rows[0]} ({figures})"
         )
 
+    def figures(self, result: Result) -> str:
+        """A result's estimate and interval, if it has them, and its p-value."""
+        level, pvalue = 1 - self.alpha, p_text(result, kind=True)
+        if result.precise.estimate is None:
+            return pvalue
+        return (
+            f"odds ratio {estimate_text(result, level)}, "
+            f"{percent(level)} interval {interval_text(result, level)}, {pvalue}"
+        )
+
     def say(self, clause: str) -> None:
         """Add a sentence to the conclusion. It must not begin with a label of the user's."""
         self.sentences.append(f"{clause[0].upper()}{clause[1:]}.")
 
-    def analysis(self, title: str, table: Table, notes: Iterable[str]) -> Analysis:
+    def analysis(
+        self, title: str, table: Table, layout: tuple[str, ...], notes: Iterable[str]
+    ) -> Analysis:
         """The finished analysis of `table`."""
-        level = f"Significance is judged at the {number_text(100 * self.alpha, 6)}% level."
+        level = f"Significance is judged at the {percent(self.alpha)} level."
         return Analysis(
             title=title,
             results=tuple(self.results),
@@ -113,13 +173,9 @@ class Findings:
             notes=tuple(dict.fromkeys([*notes, *self.notes, level])),
             table=table,
             confidence_level=1 - self.alpha,
+            layout=layout,
+            leading=tuple(self.leading),
         )
-
-
-def p_text(result: Result) -> str:
-    """A p-value and how it was got, as "exact p = 0.031"."""
-    how = {"monte-carlo": "Monte Carlo", "asymptotic": "large-sample"}.get(result.method, "exact")
-    return f"{how} p = {number_text(result.precise.pvalue, 3)}"
 
 
 def and_text(names: Iterable[object]) -> str:

@@ -4,23 +4,23 @@ import itertools
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
-from exactab.analysis.findings import Findings, and_text, p_text
+from exactab.analysis.findings import Findings, and_text
 from exactab.analysis.two_way import chi_square_tests
 from exactab.data.table import Table, shape_text
 from exactab.errors import TooLargeError
+from exactab.inference.verdict import Verdict, by_chance, open_question
 from exactab.methods.multiway.independence import independence_test
 from exactab.methods.multiway.loglinear import loglinear_test
 from exactab.methods.stratified.cmh import cmh_test
 from exactab.methods.stratified.common_odds_ratio import common_odds_ratio
 from exactab.results.result import Result
+from exactab.results.text import p_text
 
 _MOST_CELLS_FITTED = 100_000
 """Over all the tests of pairs; each needs a fit of the whole table."""
 _MOST_FITTING_WORK = 200_000
 """Cells times parameters, over the models of one kind that are fitted by iteration."""
-_UNADJUSTED = "The p-values are not adjusted for the number of tests."
 
 Model = Sequence[Sequence[str]]
 
@@ -29,11 +29,13 @@ def associations(table: Table, findings: Findings) -> str:
     """Mutual independence, each pair given the rest, and interactions beyond pairs."""
     names = table.names
     mutual = _independence(table, findings)
-    verdict = "show" if findings.significant(mutual) else "do not show"
-    findings.say(f"the data {verdict} an association among {and_text(names)} ({p_text(mutual)})")
+    listed = and_text(names)
+    findings.say(
+        findings.claim(mutual, f"an association among {listed}", f"the independence of {listed}")
+    )
     pairs = list(itertools.combinations(names, 2))
     tested = _given_the_rest(table, pairs, findings)
-    _summarise(tested, "given the other variables, the data {} an association of", findings)
+    _summarise(tested, "given the other variables", "association", findings)
     for order, words in (2, "three"), (3, "four"):
         model = list(itertools.combinations(names, order))
         if order >= len(names):
@@ -41,13 +43,10 @@ def associations(table: Table, findings: Findings) -> str:
         result = _model(table, model, f"interactions of {words} or more", findings)
         if result is None:
             break
-        verdict = "show an" if findings.significant(result) else "show no"
-        findings.say(
-            f"the data {verdict} interaction of {words} or more variables ({p_text(result)})"
-        )
-        if not findings.significant(result):
+        effect = f"an interaction of {words} or more variables"
+        findings.say(findings.claim(result, effect, f"interaction among {words} or more"))
+        if not findings.shows(result):
             break
-    findings.notes.append(_UNADJUSTED)
     return f"{' by '.join(names)}: a {shape_text(table.shape)} table"
 
 
@@ -55,26 +54,22 @@ def effects(table: Table, findings: Findings) -> str:
     """How the last axis depends on each other one, and whether those effects interact."""
     *factors, response = table.names
     overall = _independence(table, findings, factors, response)
-    verdict = "show" if findings.significant(overall) else "do not show"
-    findings.say(
-        f"the data {verdict} that {response} depends on {and_text(factors)} taken together "
-        f"({p_text(overall)})"
-    )
+    listed = and_text(factors)
+    effect = f"that {response} depends on {listed} taken together"
+    findings.say(findings.claim(overall, effect, f"the independence of {response} from {listed}"))
     tested = _given_the_rest(table, [(factor, response) for factor in factors], findings)
-    _summarise(tested, "given the other factors, the data {} an association of", findings)
+    _summarise(tested, "given the other factors", "association", findings)
     additive = [factors, *([factor, response] for factor in factors)]
     result = _model(table, additive, "interactions among the factors", findings)
-    if result is not None and findings.significant(result):
-        findings.say(
-            f"the factors interact: the effect of one depends on others ({p_text(result)})"
-        )
+    if result is not None and findings.shows(result):
+        pvalue = p_text(result, kind=True)
+        findings.say(f"the factors interact: the effect of one depends on others ({pvalue})")
         if len(factors) > 2:
             _interacting_pairs(table, findings)
     else:
         if result is not None:
-            findings.say(f"the data do not show that the factors interact ({p_text(result)})")
+            findings.say(findings.claim(result, "that the factors interact", "interaction"))
         _odds_ratios(table, findings)
-    findings.notes.append(_UNADJUSTED)
     return f"{response} by {and_text(factors)}: a {shape_text(table.shape)} table"
 
 
@@ -83,22 +78,24 @@ def within_strata(table: Table, findings: Findings) -> str:
     *outer, row, column = table.names
     by = and_text(outer)
     result = _independence(table, findings, row, column, given=outer)
-    verdict = "show" if findings.significant(result) else "do not show"
-    findings.say(
-        f"allowing for {by}, the data {verdict} an association of {row} with {column} "
-        f"({p_text(result)})"
+    effect, null = (
+        f"an association of {row} with {column}",
+        f"the independence of {row} and {column}",
     )
+    findings.say(f"allowing for {by}, {findings.claim(result, effect, null)}")
     if result.df:
         findings.add(cmh_test(table, digits=findings.digits), term=row)
     model = [[*outer, row], [*outer, column], [row, column]]
     alike = _model(table, model, ":".join(table.names), findings)
     if alike is not None:
-        verdict = "show" if findings.significant(alike) else "do not show"
-        findings.say(f"the data {verdict} that the association differs with {by} ({p_text(alike)})")
+        effect = f"that the association differs with {by}"
+        findings.say(findings.claim(alike, effect, f"a uniform association across {by}"))
     return f"{row} by {column}, within {by}: a {shape_text(table.shape)} table"
 
 
-def _independence(table: Table, findings: Findings, *groups: Any, given: Any = ()) -> Result:
+def _independence(
+    table: Table, findings: Findings, *groups: str | Sequence[str], given: Sequence[str] = ()
+) -> Result:
     test = partial(independence_test, table, *groups, given=given)
     return findings.add(findings.run(test), chi_square_tests(test))
 
@@ -120,13 +117,26 @@ def _given_the_rest(
     }
 
 
-def _summarise(tested: dict[str, Result], opening: str, findings: Findings) -> None:
-    found = [f"{name} ({p_text(r)})" for name, r in tested.items() if findings.significant(r)]
-    absent = [name for name, r in tested.items() if r.df and not findings.significant(r)]
-    blind = [name for name, r in tested.items() if not r.df]
-    for verb, names in ("show", found), ("do not show", absent), ("cannot test", blind):
+def _summarise(tested: dict[str, Result], opening: str, effect: str, findings: Findings) -> None:
+    """A sentence for each verdict on tests of one kind, which share the level."""
+    among = sum(bool(result.df) for result in tested.values())
+    verdicts = {
+        name: findings.verdict(result, among) if result.df else None
+        for name, result in tested.items()
+    }
+    for verdict in *Verdict, None:
+        names = [name for name in tested if verdicts[name] is verdict]
+        bare = "; ".join(names)
+        quoted = "; ".join(f"{name} ({p_text(tested[name], kind=True)})" for name in names)
+        clauses = {
+            Verdict.SHOWN: f"the data show an {effect} of {quoted}",
+            Verdict.SUGGESTED: f"the data suggest an {effect} of {quoted}, {by_chance(among)}",
+            Verdict.NOT_SHOWN: f"the data do not show an {effect} of {bare}",
+            Verdict.OPEN: open_question(f"any {effect} of {bare}"),
+            None: f"the data cannot test an {effect} of {bare}",
+        }
         if names:
-            findings.say(f"{opening.format(verb)} {'; '.join(names)}")
+            findings.say(f"{opening}, {clauses[verdict]}")
 
 
 def _model(table: Table, model: Model, term: str, findings: Findings) -> Result | None:
@@ -168,7 +178,7 @@ def _interacting_pairs(table: Table, findings: Findings) -> None:
         )
         term = ":".join(pair)
         tested[" with ".join(pair)] = findings.add(result, title="Test of interaction", term=term)
-    _summarise(tested, "among pairs of factors, the data {} an interaction of", findings)
+    _summarise(tested, "among pairs of factors", "interaction", findings)
 
 
 def _odds_ratios(table: Table, findings: Findings) -> None:
@@ -176,8 +186,11 @@ def _odds_ratios(table: Table, findings: Findings) -> None:
     *factors, response = table.names
     if table.shape[-1] != 2 or table.counts.size * len(factors) > _MOST_CELLS_FITTED:
         return
-    for factor in (name for name in factors if len(table.levels[name]) == 2):
+    binary = [name for name in factors if len(table.levels[name]) == 2]
+    for factor in binary:
         others = [name for name in factors if name != factor]
         stack = table.transpose(*others, factor, response)
-        result = findings.add(findings.run(partial(common_odds_ratio, stack)), term=factor)
-        findings.say(f"allowing for {and_text(others)}, {findings.effect(result, stack)}")
+        result = findings.run(partial(common_odds_ratio, stack))
+        result = findings.add(result, term=factor, leading=True)
+        clause = findings.effect(result, stack, among=len(binary))
+        findings.say(f"allowing for {and_text(others)}, {clause}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from exactab.data.arranging import axis_name, level_named
 from exactab.data.table import Axis, Table, axis_index
-from exactab.errors import InputError
+from exactab.errors import InputError, argument
 from exactab.inference.strata import listing
 
 
@@ -57,8 +57,8 @@ def with_event(table: Table, roles: Roles, event: Hashable | None) -> Table:
     levels, chosen = table.levels[response], level_named(table, response, event)
     if len(levels) > 2:
         raise InputError(
-            f"event= needs a response with two levels, and {response!r} has {len(levels)}; "
-            "leave it out."
+            f"{argument('event')} needs a response with two levels, and {response!r} has "
+            f"{len(levels)}; leave it out."
         )
     return table.select(**{response: [*(level for level in levels if level != chosen), chosen]})
 
@@ -69,14 +69,16 @@ def stacked(table: Table, roles: Roles) -> Table:
     response = roles.response if roles.response is not None else free.pop() if free else None
     exposure = roles.exposure if roles.exposure is not None else free.pop() if free else None
     if response is None or exposure is None:
-        raise InputError("Two variables are needed besides the strata; name fewer with strata=.")
+        raise InputError(
+            f"Two variables are needed besides the strata; name fewer with {argument('strata')}."
+        )
     if not roles.strata or not free:
         return table.transpose(*(roles.strata or free), exposure, response)
     if roles.exposure is None or roles.response is None:
         others = [name for name in table.names if name not in roles.strata]
         raise InputError(
             f"Besides the strata there are {', '.join(others)}; choose two of them with "
-            "exposure= and response=."
+            f"{argument('exposure')} and {argument('response')}."
         )
     kept = table.margin(*roles.strata, exposure, response)
     return Table(kept, notes=[f"Summed over {', '.join(free)}."])
@@ -112,9 +114,8 @@ def occupied(table: Table) -> Table:
         if not totals.all():
             empty = [f"{name}={x}" for x, total in zip(levels, totals, strict=True) if not total]
             notes.append(f"Set aside levels with no cases: {listing(empty)}.")
-            kept = tuple(x for x, total in zip(levels, totals, strict=True) if total)
-            counts = table.counts.compress(totals > 0, axis=table.names.index(name))
-            table = Table(counts, table.levels | {name: kept}, notes=table.notes)
+            kept = [x for x, total in zip(levels, totals, strict=True) if total]
+            table = table.select(**{name: kept})
     varying = [name for name, size in zip(table.names, table.shape, strict=True) if size > 1]
     if len(table.names) > len(varying) > 1:
         constant = [name for name in table.names if name not in varying]

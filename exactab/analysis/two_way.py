@@ -4,13 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from exactab.analysis.findings import Findings, Test, p_text
+from exactab.analysis.findings import Findings, Test
 from exactab.data.table import Table, shape_text
+from exactab.inference.verdict import Verdict, mantel_fleiss_counts
 from exactab.methods.multiway.independence import independence_test
 from exactab.methods.multiway.loglinear import loglinear_test
 from exactab.methods.two_way.fisher import fisher_exact
 from exactab.methods.two_way.trend import trend_test
-from exactab.results.text import number_text
+from exactab.results.text import number_text, p_text
 
 
 def chi_square_tests(test: Test) -> list[tuple[str, Test]]:
@@ -28,10 +29,8 @@ def one_way(table: Table, findings: Findings) -> str:
     result = findings.add(
         findings.run(test), chi_square_tests(test), title="Test of equal probabilities", term=name
     )
-    verdict = "show" if findings.significant(result) else "do not show"
-    findings.say(
-        f"the data {verdict} that the levels of {name} differ in frequency ({p_text(result)})"
-    )
+    effect = f"that the levels of {name} differ in frequency"
+    findings.say(findings.claim(result, effect, f"equal frequencies of {name}"))
     return f"Frequencies of {name}"
 
 
@@ -42,18 +41,18 @@ def two_way(table: Table, findings: Findings) -> str:
     beside = chi_square_tests(test)
     if table.shape == (2, 2):
         beside.insert(1, ("Yates", partial(test, correction=True)))
-    result = findings.add(findings.run(partial(fisher_exact, table)), beside, term=row)
+    result = findings.add(
+        findings.run(partial(fisher_exact, table)), beside, term=row, leading=True
+    )
     if min(np.count_nonzero(table.counts.sum(axis)) for axis in (0, 1)) < 2:
         findings.say(f"the data hold no information: {row} or {column} takes only one value")
     elif table.shape == (2, 2):
         findings.say(findings.effect(result, table))
-    elif findings.significant(result):
-        findings.say(f"the data show an association of {row} with {column} ({p_text(result)})")
-        findings.say(_largest_departure(table))
     else:
-        findings.say(
-            f"the data do not show an association of {row} with {column} ({p_text(result)})"
-        )
+        effect = f"an association of {row} with {column}"
+        findings.say(findings.claim(result, effect, f"the independence of {row} and {column}"))
+        if findings.shows(result):
+            findings.say(_largest_departure(table))
     _trend(table, findings)
     return f"{row} by {column}: a {shape_text(table.shape)} table"
 
@@ -69,7 +68,7 @@ def _largest_departure(table: Table) -> str:
     where = ", ".join(f"{name}={levels[i]}" for (name, levels), i in pairs)
     return (
         f"the largest departure from independence is at {where}: {table.counts[cell]:,} observed "
-        f"against {number_text(float(expected[cell]), 3)} expected"
+        f"against {number_text(float(expected[cell]))} expected"
     )
 
 
@@ -83,10 +82,15 @@ def _trend(table: Table, findings: Findings) -> None:
     if unlabelled or not all(isinstance(level, int | float) for level in levels):
         return
     test = partial(trend_test, table, levels)
-    result = findings.add(findings.run(test), [("normal", test)], term=name)
-    if findings.significant(result) and result.log_estimate:
+    result = findings.add(findings.run(test), [("normal", test)], term=name, leading=True)
+    # The statistic sets the cases above the mean score against those below it.
+    high = np.array(levels, float) > np.average(
+        np.array(levels, float), weights=table.counts.sum(0)
+    )
+    halves = np.stack([table.counts[:, side].sum(axis=1) for side in (~high, high)])
+    expected = mantel_fleiss_counts(halves)
+    clause = findings.claim(result, "a trend", "a trend", expected)
+    if findings.verdict(result, expected=expected) is Verdict.SHOWN and result.log_estimate:
         way = "rise" if result.log_estimate > 0 else "fall"
-        verdict = f"the odds of {outcome}={outcomes[1]} {way} with it"
-    else:
-        verdict = f"the data {'show a' if findings.significant(result) else 'show no'} trend"
-    findings.say(f"if the values of {name} are taken as scores, {verdict} ({p_text(result)})")
+        clause = f"the odds of {outcome}={outcomes[1]} {way} with it ({p_text(result, kind=True)})"
+    findings.say(f"if the values of {name} are taken as scores, {clause}")

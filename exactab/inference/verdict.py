@@ -5,12 +5,14 @@ from enum import Enum, auto
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from exactab.numeric.convert import at_most, nearest_float
+from exactab.numeric.convert import at_most, exact_value
+from exactab.numeric.tails import chi_square_sf
 from exactab.results.result import Result
 
 _AMPLE = 5
+_DIGITS = 10
 
 
 class Verdict(Enum):
@@ -29,24 +31,62 @@ def judge(
 ) -> Verdict:
     """The verdict at a level, which `among` tests of one kind share by Bonferroni's rule."""
     pvalue = result.precise.pvalue
-    if pvalue is None or not is_sound(result, expected):
+    if pvalue is None:
         return Verdict.OPEN
+    if not is_sound(result, expected):
+        plain = _is_overwhelming(result, level / among, _expected(result, expected))
+        return Verdict.SHOWN if plain else Verdict.OPEN
     if at_most(pvalue, level / among):
         return Verdict.SHOWN
     return Verdict.SUGGESTED if at_most(pvalue, level) else Verdict.NOT_SHOWN
 
 
 def is_sound(result: Result, expected: ArrayLike | None = None) -> bool:
-    """Whether a conclusion may rest on a result's p-value.
+    """Whether a result's p-value can be taken as it stands.
 
     A large-sample one needs ample expected counts: the result's own, unless the test rests on
     others, which are then given as `expected`. With neither it is not relied on.
     """
     if result.method != "asymptotic" or result.df == 0:
         return True
-    if expected is None and result.expected is not None:
-        expected = result.expected[result.expected > 0]
-    return expected is not None and counts_are_ample(expected, result.df or 1)
+    return counts_are_ample(_expected(result, expected), result.df or 1)
+
+
+def _expected(result: Result, given: ArrayLike | None) -> NDArray[np.float64]:
+    if given is not None:
+        return np.ravel(given).astype(float)
+    fitted = result.expected
+    return np.empty(0) if fitted is None else fitted[fitted > 0]
+
+
+def _is_overwhelming(result: Result, level: Fraction, expected: NDArray[np.float64]) -> bool:
+    """Whether half the chi-square would do. Counts of 1 or more inflate it less than twofold."""
+    statistic = result.precise.statistic
+    if statistic is None or not expected.size or expected.min() < 1:
+        return False
+    half = exact_value(statistic) ** (1 if result.df else 2) / 2
+    return at_most(chi_square_sf(half, result.df or 1, _DIGITS), level)
+
+
+def open_question(topic: str) -> str:
+    """The clause for an open verdict. It quotes no p-value, since that would be believed."""
+    return f"the question of {topic} is open: the counts are too small for a large-sample test"
+
+
+def by_chance(among: int, kind: str = "such tests") -> str:
+    """What follows a finding that is only suggested."""
+    return f"but chance could give that among {among:,} {kind}"
+
+
+def mantel_fleiss_counts(counts: NDArray[np.int64]) -> NDArray[np.float64]:
+    """The expected counts behind a test of a sum over 2x2 strata (Mantel & Fleiss 1980).
+
+    They are the distances from the sum's mean to the least and the most that it could be.
+    """
+    layers = counts.reshape(-1, 2, 2).astype(float)
+    totals = np.maximum(layers.sum(axis=(1, 2), keepdims=True), 1)
+    fitted = layers.sum(axis=2, keepdims=True) * layers.sum(axis=1, keepdims=True) / totals
+    return np.asarray(np.minimum(fitted[:, 0, :], fitted[:, 1, ::-1]).sum(axis=0))
 
 
 def counts_are_ample(expected: ArrayLike, df: int) -> bool:
@@ -60,7 +100,7 @@ def counts_are_ample(expected: ArrayLike, df: int) -> bool:
     >>> counts_are_ample([6] * 4, df=1), counts_are_ample([6] * 4000, df=1000)
     (True, False)
     """
-    counts = np.array([nearest_float(count) for count in np.ravel(expected).tolist()])
+    counts = np.ravel(expected).astype(float)
     if not counts.size or counts.min() < 1 or _AMPLE * np.count_nonzero(counts < _AMPLE) > df:
         return False
     return bool(counts.size >= _AMPLE * math.sqrt(df) * math.fsum(1 / counts) * (1 - 1e-12))

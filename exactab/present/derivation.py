@@ -49,7 +49,7 @@ class Step:
         return f"<Step {self.title[:60]!r}>"
 
     def __str__(self) -> str:
-        return text.write(Document(self.title, self.blocks)).rstrip()
+        return text.for_printing(Document(self.title, self.blocks))
 
     def _repr_html_(self) -> str:
         return html.fragment(Document(self.title, self.blocks))
@@ -86,7 +86,7 @@ class Derivation:
         return f"<Derivation of {self.title[:60]!r} in {len(self.steps)} steps>"
 
     def __str__(self) -> str:
-        return text.write(self.document).rstrip()
+        return text.for_printing(self.document)
 
     def _repr_html_(self) -> str:
         return html.fragment(self.document)

@@ -8,9 +8,12 @@ import re
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from exactab.results.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 WIDTH = 80
 INDENT = 2
@@ -51,7 +54,7 @@ class Figure:
     """A picture, drawn on matplotlib axes only if the format has pictures."""
 
     caption: str
-    draw: Callable[[Any], object]
+    draw: Callable[["Axes"], object]
     height: float
 
 
@@ -105,6 +108,17 @@ Block: TypeAlias = Heading | Paragraph | Bullets | Formula | Figure | Grid
 class Document:
     title: str
     blocks: tuple[Block, ...]
+
+
+def section(title: str, blocks: Sequence[Block], level: int = 2) -> list[Block]:
+    """Blocks under a heading; nothing if there are none."""
+    return [Heading(title, level), *blocks] if blocks else []
+
+
+def bullets(items: Iterable[str]) -> list[Block]:
+    """A list with each item once; nothing if there are none."""
+    listed = tuple(dict.fromkeys(items))
+    return [Bullets(listed)] if listed else []
 
 
 def grid(header: Sequence[str], rows: Iterable[Row | Sequence[str]], words: Sequence[int]) -> Grid:

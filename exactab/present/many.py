@@ -4,14 +4,13 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 from exactab.analysis.rows import COLUMNS, Row
 from exactab.present.document import Block, Bullets, Document, Heading, grid
 from exactab.present.spreadsheet import safe_cell
 from exactab.present.writers import WRITERS
 from exactab.results.analysis import SCHEMA
-from exactab.results.text import number_text
+from exactab.results.text import estimate_and_interval, number_text, probability_text, pvalue_text
 
 
 def rows_report(
@@ -31,7 +30,7 @@ def rows_report(
         yield WRITERS[format](_document(rows, title, by, notes))
 
 
-def _line(values: Iterable[Any]) -> str:
+def _line(values: Iterable[object]) -> str:
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(map(safe_cell, values))
     return line.getvalue()
@@ -42,7 +41,7 @@ def _document(rows: Iterable[Row], title: str, by: str, shared: Sequence[str]) -
     for row in rows:
         record = row.to_dict()
         statistic, adjusted, estimate, low, high = (
-            number_text(None if record[name] is None else float(record[name]))
+            None if record[name] is None else float(record[name])
             for name in (
                 "statistic",
                 "adjusted_pvalue",
@@ -51,9 +50,22 @@ def _document(rows: Iterable[Row], title: str, by: str, shared: Sequence[str]) -
                 "confidence_high",
             )
         )
-        pvalue, interval = number_text(row.precise_pvalue), low and f"{low} to {high}"
+        figures = (
+            ("", "") if low is None or high is None else estimate_and_interval(estimate, low, high)
+        )
+        sampled = row.result if record["samples"] else None
+        pvalue = pvalue_text(sampled) if sampled else probability_text(row.precise_pvalue)
         method = record["method"] or "failed"
-        lines.append([str(row.key), statistic, pvalue, adjusted, estimate, interval, method])
+        lines.append(
+            [
+                str(row.key),
+                number_text(statistic),
+                pvalue,
+                probability_text(adjusted),
+                *figures,
+                method,
+            ]
+        )
         said = [row.error] if row.error else record["notes"]
         notes += [f"{by}={row.key}: {note}" for note in said if note not in shared]
     header = by, "statistic", "p-value", "adjusted p", "odds ratio", "interval", "method"

@@ -12,13 +12,15 @@ from exactab.methods.interaction.interaction_rows import Interactions
 from exactab.methods.two_step.power import Power, SampleSize
 from exactab.present.document import Figure
 from exactab.present.pictures import distribution, forest, mosaic, power, pvalue, style
+from exactab.present.pictures.settings import default_settings
 from exactab.present.registry import PICTURES, Offered
 from exactab.present.workings import solution_of
-from exactab.results.analysis import Analysis
+from exactab.results.analysis import Analysis, shown_table
 from exactab.results.interval import DirectEstimator
 from exactab.results.result import Result
 
 KINDS = ("distribution", "pvalue", "forest", "mosaic", "power")
+_FIRST_IN_A_REPORT = ("forest", "pvalue")
 _LEVEL = Fraction(19, 20)
 _CAPTIONS = {
     "distribution": "The statistic's exact distribution under the null hypothesis, given the "
@@ -64,20 +66,23 @@ def plot(result: Any, kind: str | None = None, ax: Any = None) -> Any:
         choices = ", ".join(map(repr, offered))
         raise InputError(f"kind={kind!r} does not apply to this result. Choose from: {choices}.")
     figure = offered[kind or next(iter(offered))]()
-    if ax is None:
-        from matplotlib import pyplot
+    with default_settings():
+        if ax is None:
+            from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=(style.WIDTH, figure.height), layout="constrained").add_subplot()
-    figure.draw(ax)
+            size = style.WIDTH, figure.height
+            ax = pyplot.figure(figsize=size, layout="constrained").add_subplot()
+        figure.draw(ax)
     return ax
 
 
 def report_figures(subject: Analysis | Interactions) -> list[Figure]:
-    """The pictures of an HTML report."""
+    """The pictures of an HTML report, the main one first."""
     offered = pictures(subject)
-    if "distribution" in offered and "mosaic" in offered:
-        del offered["mosaic"]
-    return [make() for kind, make in offered.items() if kind != "power"]
+    if "distribution" in offered and len(subject) == 1:
+        offered.pop("mosaic", None)
+    kinds = dict.fromkeys([*(kind for kind in _FIRST_IN_A_REPORT if kind in offered), *offered])
+    return [offered[kind]() for kind in kinds if kind != "power"]
 
 
 def pictures(subject: Any) -> Offered:
@@ -129,7 +134,7 @@ def _of_analysis(analysis: Analysis) -> Offered:
         offered.pop("mosaic", None)
     elif estimated:
         offered["forest"] = lambda: _forest(forest.of_analysis(analysis))
-    return offered | _mosaic(mosaic.of_table(analysis.table) if analysis.table else None)
+    return offered | _mosaic(mosaic.of_table(table) if (table := shown_table(analysis)) else None)
 
 
 def _simple(kind: str, draw: Any, height: float = style.HEIGHT) -> Offered:

@@ -1,6 +1,7 @@
 """`report`: results as text, data or a page to hand on."""
 
 import json
+from typing import Literal, TypeAlias, get_args
 
 from exactab.errors import InputError, one_of
 from exactab.methods.interaction.interaction_rows import Interactions
@@ -10,18 +11,25 @@ from exactab.present.spreadsheet import analysis_csv, interactions_csv
 from exactab.present.summary import analysis_document, interactions_document
 from exactab.present.writers import WRITERS
 from exactab.results.analysis import Analysis
+from exactab.results.encoding import MarkupPrintout, Printout
 from exactab.results.result import Result, heading
 
-FORMATS = ("text", "json", "csv", "markdown", "latex", "html")
+Reportable: TypeAlias = Analysis | Result | Interactions | Derivation
+Format: TypeAlias = Literal["text", "json", "csv", "markdown", "latex", "html"]
+FORMATS = get_args(Format)
 
 
-def report(analysis: Analysis | Result | Interactions | Derivation, format: str = "html") -> str:
+def report(analysis: Reportable, format: Format = "html") -> str:
     """Write an analysis, one result, estimated interactions or a derivation as a string.
 
-    "text", "markdown", "latex" and "html" begin with the table as read, set each exact p-value
-    over its approximations, and end with the conclusion and notes. "html" is one page with its
-    pictures inside it, and "latex" a whole document. "json" is `analysis.to_dict()`, and "csv"
-    has a row for each result. Labels stay text in all of them.
+    "text", "markdown", "latex" and "html" begin with the conclusion and how the data were read.
+    The main estimate follows, then each test over its approximations, the table and the notes.
+    "html" is one page with its pictures inside it, and "latex" a whole document. "json" is
+    `analysis.to_dict()`, and "csv" has a row for each result. Labels stay text in all of them.
+
+    Args:
+        analysis: What `analyze`, a test, a model's `summary`, `interactions` or `explain` returned.
+        format: The kind of text. A derivation has no "json" or "csv".
 
     >>> import exactab as xt
     >>> print(report(xt.goodman_test([[[5, 1], [1, 6]], [[3, 4], [2, 3]]]), "markdown"))
@@ -30,6 +38,11 @@ def report(analysis: Analysis | Result | Interactions | Derivation, format: str 
     | &emsp;A:B:C | X² = 0.3911 | 1 | 0.5317 | asymptotic |
     ...
     """
+    written = _written(analysis, format)
+    return MarkupPrintout(written) if format in ("html", "markdown") else Printout(written)
+
+
+def _written(analysis: Reportable, format: Format) -> str:
     if isinstance(analysis, Derivation):
         return WRITERS[one_of("For a derivation, format", format, WRITERS)](analysis.document)
     one_of("format", format, FORMATS)

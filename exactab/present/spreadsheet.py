@@ -3,7 +3,6 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 from exactab.methods.interaction.interaction_rows import Interactions
 from exactab.results.analysis import Analysis
@@ -48,14 +47,14 @@ def interactions_csv(interactions: Interactions) -> str:
     return _written(INTERACTION_FIELDS, (shared | row for row in shared["rows"]))
 
 
-def _written(fields: Sequence[str], records: Iterable[Mapping[str, Any]]) -> str:
+def _written(fields: Sequence[str], records: Iterable[Mapping[str, object]]) -> str:
     sheet = io.StringIO()
     rows = ([safe_cell(record.get(name)) for name in fields] for record in records)
     csv.writer(sheet, lineterminator="\n").writerows([fields, *rows])
     return sheet.getvalue()
 
 
-def safe_cell(value: Any) -> Any:
+def safe_cell(value: object) -> object:
     """A JSON value as one cell. An apostrophe goes before text that would start a formula."""
     if isinstance(value, dict) and set(value) == {"real", "imag"}:
         return f"({value['real']}{float(value['imag']):+}j)"

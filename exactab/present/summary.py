@@ -1,30 +1,38 @@
-"""What a report says: the table as read, the tests, the odds ratios, the conclusion, the notes."""
+"""What a report says, and in which order: the conclusion, the main picture and estimate, detail."""
 
 import itertools
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any
 
 from exactab.data.display import flat
 from exactab.data.table import Table
 from exactab.methods.interaction.interaction_rows import Interactions
 from exactab.numeric.convert import fraction_text
-from exactab.numeric.precision import DEFAULT_DIGITS
+from exactab.numeric.types import Number
 from exactab.present.document import (
     Block,
-    Bullets,
     Document,
     Grid,
-    Heading,
     Paragraph,
     Row,
+    bullets,
     grid,
     panels,
+    section,
 )
-from exactab.results.analysis import Analysis
-from exactab.results.result import Result, all_notes, heading, method_text
-from exactab.results.text import SHOWN_DIGITS, number_text, telling_digits
+from exactab.present.notes import general_notes, is_sparse, result_notes
+from exactab.results.analysis import Analysis, leading_results, shown_table, term_text
+from exactab.results.result import Result, heading
+from exactab.results.text import (
+    MOST_SHOWN_DIGITS,
+    asked_digits,
+    estimate_text,
+    interval_text,
+    number_text,
+    percent,
+    pvalue_text,
+    shown_digits,
+)
 
 _SYMBOLS = {
     "sufficient statistic": "T",
@@ -34,26 +42,39 @@ _SYMBOLS = {
     "score statistic": "S",
     "deviance": "G²",
 }
-_USUAL = {"alternative": "two-sided", "odds_ratio": 1, "correction": False}
 _LONGEST_DENOMINATOR = 10**5
-_MOST_DIGITS_IN_A_TABLE = 8
-_MOST_NAMED = 4
+_USUAL_ESTIMATORS = ("conditional maximum likelihood", "maximum likelihood")
 
 
 def analysis_document(analysis: Analysis, figures: Sequence[Block] = ()) -> Document:
-    """The report of an analysis."""
-    level = analysis.confidence_level
-    directions = dict.fromkeys(result.direction for result in analysis if result.direction)
-    estimated = [result for result in analysis if result.precise.estimator]
+    """The report of an analysis. Where there is no conclusion, its first table takes that place."""
+    level, regression = analysis.confidence_level, _is_regression(analysis)
+    main = [each for each in leading_results(analysis) if regression or each.precise.estimator]
+    shown = set(map(id, main))
+    others = [each for each in analysis if each.precise.estimator and id(each) not in shown]
+    directions = dict.fromkeys(each.direction for each in (main or analysis) if each.direction)
+    further = dict.fromkeys(
+        x.direction for x in others if x.direction and x.direction not in directions
+    )
+    stated = list(map(Paragraph, directions))
+    estimates = [*_estimates(main, level, regression), *stated] if main else []
+    tests = [] if regression else [*_tests(analysis.results), *([] if main else stated)]
+    parts = [
+        section("Conclusion", list(map(Paragraph, analysis.conclusion))),
+        section("Estimates" if len(main) > 1 else "Estimate", estimates),
+        section("Tests", tests),
+    ]
+    first, *rest = filter(None, parts)
     blocks = [
-        *_section("The table as read", table_blocks(analysis.table)),
-        *_section("Tests", _tests(analysis.results)),
-        *_section("Odds ratios", _estimates(estimated, level)),
-        *_section("To the digits asked", _in_full(analysis)),
-        *_section("Conclusion", list(map(Paragraph, analysis.conclusion))),
-        *_section("Direction", list(map(Paragraph, directions))),
-        *_section("Pictures", figures),
-        *_section("Notes", _bullets(_notes(analysis))),
+        *first,
+        *section("To bear in mind", bullets(general_notes(analysis)), level=3),
+        *figures[:1],
+        *itertools.chain(*rest),
+        *section("Other estimates", [*_estimates(others, level), *map(Paragraph, further)]),
+        *section("To the digits asked", _in_full(analysis)),
+        *section("The table as read", table_blocks(shown_table(analysis))),
+        *section("More pictures", figures[1:]),
+        *section("Notes", result_notes(analysis)),
     ]
     return Document(analysis.title, tuple(blocks))
 
@@ -66,11 +87,11 @@ def interactions_document(found: Interactions, figures: Sequence[Block] = ()) ->
         "errors on each side of the log estimate."
     )
     blocks = [
-        *_section("The table as read", table_blocks(found.table)),
-        *_section("Estimates", [interactions_grid(found), Paragraph(reach, minor=True)]),
-        *_section("Direction", [Paragraph(found.direction)] if found.direction else []),
-        *_section("Pictures", figures),
-        *_section("Notes", _bullets(found.notes)),
+        *section("Estimates", [interactions_grid(found), Paragraph(reach, minor=True)]),
+        *([Paragraph(found.direction)] if found.direction else []),
+        *section("To bear in mind", bullets(found.notes), level=3),
+        *figures,
+        *section("The table as read", table_blocks(found.table)),
     ]
     title = f"Log interactions with {rule} {percent(found.confidence_level)} intervals"
     return Document(title, tuple(blocks))
@@ -97,54 +118,30 @@ def table_blocks(table: Table | None) -> list[Block]:
     return [*panels(whole), Paragraph(total.strip(), minor=True)]
 
 
-def percent(level: Fraction) -> str:
-    """A confidence level as "95%"."""
-    return f"{number_text(100 * level, 6)}%"
+def _complex_text(value: Number | complex | None) -> str:
+    real, imaginary = getattr(value, "real", None), getattr(value, "imag", 0)
+    if not imaginary:
+        return number_text(real)
+    return f"{number_text(real)}+{number_text(imaginary)}i".replace("+-", "-")
 
 
-def _complex_text(value: Any) -> str:
-    if not getattr(value, "imag", 0):
-        return number_text(getattr(value, "real", None))
-    return f"{number_text(value.real)}+{number_text(value.imag)}i".replace("+-", "-")
-
-
-def _section(title: str, blocks: Sequence[Block]) -> list[Block]:
-    return [Heading(title), *blocks] if blocks else []
-
-
-def _bullets(items: Iterable[str]) -> list[Block]:
-    listed = tuple(dict.fromkeys(items))
-    return [Bullets(listed)] if listed else []
-
-
-def _digits(result: Result) -> int:
-    """The digits asked, where they were asked for and the result has them all."""
-    rough = result.method == "monte-carlo" or result.arithmetic == "float"
-    asked = result.precise.digits
-    if asked == DEFAULT_DIGITS or rough:
-        return min(asked, SHOWN_DIGITS)
-    return asked
-
-
-def _shown(result: Result, value: object, least: int = 1) -> str:
-    digits = _digits(result)
-    digits = digits if digits <= _MOST_DIGITS_IN_A_TABLE else SHOWN_DIGITS
-    return number_text(value, max(digits, least if least > SHOWN_DIGITS else 1))
+def _is_regression(analysis: Analysis) -> bool:
+    """Whether the results are a model's terms, which are tested on rows and not on a table."""
+    return bool(analysis.results) and all(each.term and each.table is None for each in analysis)
 
 
 def _grouped(
-    results: Sequence[Result], cells: Callable[[Result], Sequence[str] | None]
+    results: Sequence[Result], cells: Callable[[Result], Sequence[str]], approximations: bool
 ) -> list[Row]:
-    """A row for each result, under a band for what a run of them shares; approximations follow."""
+    """A row for each result, under a band for what a run of them shares."""
     rows = []
     for band, members in _runs(results):
         if band:
             rows.append(Row((band,), band=True))
         for label, result in members:
-            rows.append(Row((label, *(cells(result) or ())), depth=bool(band)))
-            for each in result.approximations:
-                if shown := cells(each):
-                    rows.append(Row((each.title, *shown), bool(band) + 1, minor=True))
+            rows.append(Row((label, *cells(result)), depth=bool(band)))
+            for each in result.approximations if approximations else ():
+                rows.append(Row((each.title, *cells(each)), bool(band) + 1, minor=True))
     return rows
 
 
@@ -166,7 +163,7 @@ def _runs(results: Sequence[Result]) -> Iterator[tuple[str, list[tuple[str, Resu
 def _tests(results: Sequence[Result]) -> list[Block]:
     if not results:
         return [Paragraph("There is nothing to test.")]
-    rows = _grouped(results, _test_cells)
+    rows = _grouped(results, _test_cells, approximations=True)
     header = "test", "statistic", "df", "p-value", "method"
     every = [each for result in results for each in (result, *result.approximations)]
     names = dict.fromkeys(x.statistic_name for x in every if x.precise.statistic is not None)
@@ -174,113 +171,70 @@ def _tests(results: Sequence[Result]) -> list[Block]:
     marks = [f"{key}."] if key else []
     if len(every) > len(results):
         marks.append("Approximations are indented under the test that they approximate.")
-    under = [Paragraph(" ".join(marks), minor=True)] if marks else []
-    return [grid(header, rows, words=[0, 4]), *under]
+    if any(map(is_sparse, every)):
+        marks.append("Sparse: the expected counts are too small to rely on that p-value.")
+    return [grid(header, rows, words=[0, 4]), *(Paragraph(mark, minor=True) for mark in marks)]
 
 
 def _test_cells(result: Result) -> list[str]:
-    precise, method = result.precise, result.method
+    statistic = result.precise.statistic
     symbol = _SYMBOLS.get(result.statistic_name, result.statistic_name)
-    value = _shown(result, precise.statistic)
-    if isinstance(precise.statistic, Fraction) and precise.statistic.denominator == 1:
-        value = number_text(precise.statistic, 15)
-    if method == "monte-carlo":
-        method = f"Monte Carlo, s.e. {number_text(result.standard_error, 2)}"
-    elif result.arithmetic == "float":
-        method += ", in floats"
-    elif method == "exact" and isinstance(precise.pvalue, Fraction):
-        short = 1 < precise.pvalue.denominator < _LONGEST_DENOMINATOR
-        method += f", {fraction_text(precise.pvalue)}" if short else ""
+    whole = isinstance(statistic, Fraction) and statistic.denominator == 1
+    value = number_text(statistic, 15 if whole else shown_digits(result))
     df = "" if result.df is None else str(result.df)
-    return [value and f"{symbol} = {value}", df, _shown(result, precise.pvalue) or "none", method]
+    method, pvalue = _method(result), result.precise.pvalue
+    if method == "exact" and isinstance(pvalue, Fraction):
+        short = 1 < pvalue.denominator < _LONGEST_DENOMINATOR
+        method += f", {fraction_text(pvalue)}" if short else ""
+    return [value and f"{symbol} = {value}", df, pvalue_text(result) or "none", method]
 
 
-def _estimates(results: Sequence[Result], level: Fraction) -> list[Block]:
-    def cells(result: Result) -> list[str] | None:
-        precise = result.precise
-        if precise.estimator is None:
-            return None
-        ends = precise.confidence_interval(level)
-        limits = [_shown(result, limit, telling_digits(*ends)) for limit in ends]
-        interval = "empty" if "nan" in limits else " to ".join(limits)
-        label = (result.estimate_label or "").replace("maximum likelihood", "ML")
-        return [_shown(result, precise.estimate, telling_digits(*ends)) or "none", interval, label]
+def _method(result: Result) -> str:
+    """How a p-value was got, short enough for a cell. The notes say the rest."""
+    if result.method == "monte-carlo":
+        return f"Monte Carlo, s.e. {number_text(result.standard_error, 2)}"
+    if result.arithmetic == "float":
+        return f"{result.method}, in floats"
+    return result.method + ", sparse" * is_sparse(result)
 
+
+def _estimates(results: Sequence[Result], level: Fraction, regression: bool = False) -> list[Block]:
+    """A row for each estimate, with its interval and its test; for a regression, each term."""
     if not results:
         return []
-    header = "test", "odds ratio", f"{percent(level)} interval", "estimator"
-    rows = _grouped(results, cells)
-    key = "Each interval spans the odds ratios that its test does not reject."
-    if any("ML" in row.cells[-1] for row in rows if not row.band):
-        key += " ML: maximum likelihood."
-    return [grid(header, rows, words=[0, 3]), Paragraph(key, minor=True)]
+    labels = dict.fromkeys(each.estimate_label for each in results if each.estimate_label)
+    marked = [label for label in labels if label not in _USUAL_ESTIMATORS and len(labels) > 1]
+
+    def cells(result: Result) -> list[str]:
+        estimate = estimate_text(result, level) or "none" * bool(result.precise.estimator)
+        method = _method(result)
+        if result.estimate_label in marked:
+            method += f"; {result.estimate_label}"
+        elif regression and not result.precise.estimator and (result.df or 0) > 1:
+            method += f"; jointly, {result.df} df"
+        return [estimate, interval_text(result, level), pvalue_text(result), method]
+
+    if regression:
+        rows = [Row((term_text(each), *cells(each))) for each in results]
+    else:
+        rows = _grouped(results, cells, approximations=False)
+    first = "term" if regression else "test"
+    header = first, "odds ratio", f"{percent(level)} interval", "p-value", "method"
+    marks = ["Each interval spans the values that its test does not reject."]
+    if plain := " or ".join(label for label in labels if label not in marked):
+        marks.append(f"Estimator: {plain}{', unless the row says otherwise' * bool(marked)}.")
+    return [grid(header, rows, words=[0, 4]), *(Paragraph(mark, minor=True) for mark in marks)]
 
 
 def _in_full(analysis: Analysis) -> list[Block]:
     blocks: list[Block] = []
     for result in analysis:
-        if (digits := _digits(result)) > _MOST_DIGITS_IN_A_TABLE:
+        if (digits := asked_digits(result)) > MOST_SHOWN_DIGITS:
             precise = result.precise
             values = {result.statistic_name: precise.statistic, "p-value": precise.pvalue}
             if precise.estimator:
                 low, high = precise.confidence_interval(analysis.confidence_level)
                 values |= {"odds ratio": precise.estimate, "lower limit": low, "upper limit": high}
             lines = (f"{k}: {number_text(x, digits)}" for k, x in values.items() if x is not None)
-            blocks += [Paragraph(heading(result)), *_bullets(lines)]
+            blocks += [Paragraph(heading(result)), *bullets(lines)]
     return blocks
-
-
-def _notes(analysis: Analysis) -> Iterator[str]:
-    """Each note once. Those about only some results stand together, after their names."""
-    general = (*analysis.notes, *(analysis.table.notes if analysis.table else ()))
-    about: dict[str, list[Result]] = defaultdict(list)
-    for result in analysis:
-        own = [*all_notes(result, analysis.confidence_level), *_conventions(result)]
-        cautions: dict[str, list[str]] = defaultdict(list)
-        for each in result.approximations:
-            for note in each.notes:
-                if note not in (*own, *general):
-                    cautions[note].append(each.title)
-        own += [f"{', '.join(titles)}: {note}" for note, titles in cautions.items()]
-        for note in dict.fromkeys(own):
-            about[note].append(result)
-    yield from general
-    together: dict[str, list[str]] = defaultdict(list)
-    for note, results in about.items():
-        if note not in general and len(results) == len(analysis):
-            yield note
-        elif note not in general:
-            together[_named(results, analysis)].append(note)
-    yield from (f"{names} — {' '.join(notes)}" for names, notes in together.items())
-
-
-def _named(results: Sequence[Result], analysis: Analysis) -> str:
-    """Some of an analysis's results: by title if that is all of those with the title."""
-    chosen = set(map(id, results))
-    others = {result.title for result in analysis if id(result) not in chosen}
-    places = Counter((result.term, result.within) for result in analysis)
-
-    def name(result: Result) -> str:
-        if result.title not in others:
-            return result.title
-        alone = places[result.term, result.within] == 1
-        return heading(result).removeprefix(f"{result.title}: " * alone)
-
-    names = list(dict.fromkeys(map(name, results)))
-    more = len(names) - _MOST_NAMED
-    return "; ".join(names[:_MOST_NAMED]) + (f"; and {more:,} more" if more > 0 else "")
-
-
-def _conventions(result: Result) -> Iterator[str]:
-    """The options that shaped a p-value, and what a short label leaves unsaid of its method."""
-    options = {name: x for name, x in result.options.items() if _USUAL.get(name) != x}
-    options.pop("statistic", None)
-    if options.get("two_sided") == "probability":
-        del options["two_sided"]
-        yield "Two-sided exact p-values add up the outcomes no likelier than the observed one."
-    if options:
-        yield f"Options: {', '.join(f'{name}={value}' for name, value in options.items())}."
-    if result.method == "monte-carlo":
-        yield f"Monte Carlo p-values rest on {result.samples:,} samples, with seed {result.seed}."
-    elif result.arithmetic == "float":
-        yield f"The p-value is {method_text(result)} at most."

@@ -9,6 +9,7 @@ from typing import Any
 
 from exactab.data.table import Table
 from exactab.errors import unknown_name
+from exactab.results.encoding import encodable
 from exactab.results.result import Result, all_notes, method_text, strict_json
 from exactab.results.text import (
     aligned,
@@ -16,7 +17,9 @@ from exactab.results.text import (
     html_table,
     interval_text,
     number_text,
+    percent,
     printable,
+    pvalue_text,
 )
 
 SCHEMA = 1
@@ -24,7 +27,11 @@ SCHEMA = 1
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Analysis:
-    """A sequence of results, indexed by position or by term, with a conclusion in words."""
+    """A sequence of results, indexed by position or by term, with a conclusion in words.
+
+    Two fields guide a report. `layout` is the order in which it shows the table's axes, with the
+    response last, and `leading` holds the positions of the results whose estimates come first.
+    """
 
     title: str
     results: tuple[Result, ...]
@@ -32,6 +39,8 @@ class Analysis:
     notes: tuple[str, ...] = ()
     table: Table | None = None
     confidence_level: Fraction = Fraction(19, 20)
+    layout: tuple[str, ...] = ()
+    leading: tuple[int, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The analysis as strict JSON data, as `--format json` prints it."""
@@ -63,14 +72,34 @@ class Analysis:
         return f"<{type(self).__name__} {self.title[:60]!r}: {len(self)} results>"
 
     def __str__(self) -> str:
-        sentences = map(printable, _sentences(self))
-        return "\n".join([printable(self.title), aligned(result_rows(self)), *sentences]).rstrip()
+        above = map(printable, (self.title, *self.conclusion))
+        table = aligned([list(map(encodable, row)) for row in result_rows(self)])
+        return encodable("\n".join([*above, table, *map(printable, _sentences(self))])).rstrip()
 
     def _repr_html_(self) -> str:
-        return html_table(self.title, result_rows(self), _sentences(self), header=True)
+        rows = result_rows(self)
+        return html_table(self.title, rows, _sentences(self), header=True, above=self.conclusion)
 
 
-def table_data(table: Table | None) -> Any:
+def shown_table(analysis: Analysis) -> Table | None:
+    """The table as read, with the response in its columns."""
+    table = analysis.table
+    if table is None or not analysis.layout:
+        return table
+    return table.transpose(*(x for x in table.names if x not in analysis.layout), *analysis.layout)
+
+
+def leading_results(analysis: Analysis) -> list[Result]:
+    """The results that a report leads with: all of them, unless the analysis has chosen."""
+    return [analysis[position] for position in analysis.leading] or list(analysis)
+
+
+def term_text(result: Result) -> str:
+    """What was tested. A regression's coefficient is named with its level, as "sex=Male"."""
+    return str(result.precise.details.get("coefficient") or result.term or "")
+
+
+def table_data(table: Table | None) -> object:
     """A table as strict JSON data."""
     if table is None:
         return None
@@ -84,14 +113,14 @@ def result_rows(analysis: Analysis) -> list[list[str]]:
     mixed = len({result.title for result in analysis}) > 1
     columns = {
         "test": [result.title if mixed else "" for result in analysis],
-        "term": [result.term or "" for result in analysis],
+        "term": [term_text(result) for result in analysis],
         "within": [result.within or "" for result in analysis],
         "statistic": [number_text(result.precise.statistic) for result in analysis],
         "df": ["" if result.df is None else str(result.df) for result in analysis],
-        "p-value": [number_text(result.precise.pvalue) for result in analysis],
+        "p-value": [pvalue_text(result) for result in analysis],
         "method": [method_text(result) for result in analysis],
         "odds ratio": [_estimate_text(result, level) for result in analysis],
-        f"{number_text(100 * level, 6)}% interval": [interval_text(r, level) for r in analysis],
+        f"{percent(level)} interval": [interval_text(r, level) for r in analysis],
         "approximations": [_approximations_text(result) for result in analysis],
     }
     kept = [[name, *cells] for name, cells in columns.items() if any(cells)]
@@ -104,7 +133,7 @@ def _estimate_text(result: Result, level: Fraction) -> str:
 
 
 def _approximations_text(result: Result) -> str:
-    shown = (f"{each.title} {number_text(each.precise.pvalue)}" for each in result.approximations)
+    shown = (f"{each.title} {pvalue_text(each)}" for each in result.approximations)
     return "; ".join(shown)
 
 
@@ -115,4 +144,4 @@ def _sentences(analysis: Analysis) -> list[str]:
             if note not in analysis.notes:
                 notes.append(f"{result.term}: {note}" if result.term else note)
     directions = dict.fromkeys(result.direction for result in analysis if result.direction)
-    return [*analysis.conclusion, *directions, *(f"Note: {note}" for note in dict.fromkeys(notes))]
+    return [*directions, *(f"Note: {note}" for note in dict.fromkeys(notes))]

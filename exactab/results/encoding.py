@@ -1,5 +1,6 @@
 """Text for streams that lack Greek letters and mathematical signs, as Windows's cp1252 does."""
 
+import codecs
 import locale
 import re
 import sys
@@ -21,7 +22,7 @@ _SIGNS = {
     "⋯": "...",
     "…": "...",
     "′": "'",
-    "√": "sqrt",
+    "√": "sqrt ",
     "Σ": "Sum",
     "Π": "Prod",
 }
@@ -30,21 +31,42 @@ _SCRIPTS = {"^": "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "_": "₀₁₂₃₄₅₆�
 _PIECES = re.compile("|".join([*(f"[{run}]+" for run in _SCRIPTS.values()), r"[^\0-\x7f]"]))
 
 
-def can_print(text: str) -> bool:
-    """Whether both standard output and a file opened with no `encoding` can take a text."""
+class Printout(str):
+    """A report. It holds every character; only `print` and `str` spell out what they must."""
+
+    def __str__(self) -> str:
+        return encodable(super().__str__())
+
+
+class MarkupPrintout(str):
+    """A report in HTML or Markdown, which `print` gives in ASCII unless it can give UTF-8."""
+
+    def __str__(self) -> str:
+        text = super().__str__()
+        if all(codecs.lookup(name).name.startswith("utf") for name in _encodings()):
+            return text
+        return text.encode("ascii", "xmlcharrefreplace").decode()
+
+
+def _encodings() -> tuple[str, str]:
+    """Those of standard output, and of a file that is opened without naming one."""
+    return getattr(sys.stdout, "encoding", None) or "utf-8", locale.getpreferredencoding(False)
+
+
+def _can_print(text: str) -> bool:
     try:
-        text.encode(getattr(sys.stdout, "encoding", None) or "utf-8")
-        text.encode(locale.getpreferredencoding(do_setlocale=False))
-    except (UnicodeEncodeError, LookupError):
+        for name in _encodings():
+            text.encode(name)
+    except UnicodeEncodeError:
         return False
     return True
 
 
 def encodable(text: str) -> str:
     """The text, with whatever cannot be printed here spelled out: "ψ⁴" as "psi^4"."""
-    if can_print(text):
+    if _can_print(text):
         return text
-    return _PIECES.sub(lambda piece: piece[0] if can_print(piece[0]) else _spelled(piece[0]), text)
+    return _PIECES.sub(lambda piece: piece[0] if _can_print(piece[0]) else _spelled(piece[0]), text)
 
 
 def _spelled(piece: str) -> str:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from exactab.numeric.convert import decimal_text, fraction_text, nearest_float
 from exactab.numeric.precision import DEFAULT_DIGITS
-from exactab.numeric.types import Number
+from exactab.numeric.types import Real
 
 if TYPE_CHECKING:
     from exactab.results.result import Result
@@ -37,7 +37,7 @@ def printable(text: object) -> str:
     )
 
 
-def number_text(value: Number | float | None, digits: int = SHOWN_DIGITS) -> str:
+def number_text(value: Real | None, digits: int = SHOWN_DIGITS) -> str:
     """A number to a few digits at any magnitude; nothing for None."""
     return "" if value is None else decimal_text(value, digits)
 
@@ -74,7 +74,7 @@ def p_text(result: Result, *, kind: bool = False) -> str:
     return f"{_KINDS_OF_PVALUE.get(result.method, result.method)} {clause}" if kind else clause
 
 
-def probability_text(pvalue: Number | float | None, digits: int = SHOWN_DIGITS) -> str:
+def probability_text(pvalue: Real | None, digits: int = SHOWN_DIGITS) -> str:
     """A bare p-value. One just above a usual level is not rounded down to it.
 
     >>> probability_text(0.0500004), probability_text(0.0499996)
@@ -117,9 +117,9 @@ def _figures(result: Result, level: Fraction) -> tuple[str, str]:
 
 
 def estimate_and_interval(
-    estimate: Number | float | None,
-    low: Number | float,
-    high: Number | float,
+    estimate: Real | None,
+    low: Real,
+    high: Real,
     digits: int = SHOWN_DIGITS,
 ) -> tuple[str, str]:
     """An estimate and its limits, with the digits that tell them from each other and from 1.
@@ -133,13 +133,13 @@ def estimate_and_interval(
     return middle, "empty" if "nan" in limits else " to ".join(limits)
 
 
-def _apart_from(landmark: str, value: Number | float | None, digits: int) -> str:
+def _apart_from(landmark: str, value: Real | None, digits: int) -> str:
     """A number with the fewest digits, from `digits` up, that do not round it to a landmark."""
     longer = (number_text(value, n) for n in range(digits, max(digits, MOST_SHOWN_DIGITS) + 1))
     return next((text for text in longer if text != landmark), landmark)
 
 
-def telling_digits(low: Number | float, high: Number | float) -> int:
+def telling_digits(low: Real, high: Real) -> int:
     """Enough digits to show the first two in which a narrow interval's limits differ."""
     least, most = nearest_float(low), nearest_float(high)
     if not -math.inf < least < most < math.inf:
@@ -147,7 +147,7 @@ def telling_digits(low: Number | float, high: Number | float) -> int:
     return max(SHOWN_DIGITS, 2 + math.ceil(math.log10(max(-least, most) / (most - least))))
 
 
-def exact_text(value: Number | None, digits: int = SHOWN_DIGITS) -> str:
+def exact_text(value: Real | None, digits: int = SHOWN_DIGITS) -> str:
     """A number to a few digits, with its fraction beside it where that is short."""
     if isinstance(value, Fraction) and value.denominator > 1:
         short = max(abs(value.numerator), value.denominator) < _SHORT_FRACTION
@@ -163,9 +163,13 @@ def aligned(rows: Sequence[Sequence[object]]) -> str:
 
 
 def html_table(
-    caption: str, rows: Sequence[Sequence[object]], paragraphs: Iterable[str], header: bool = False
+    caption: str,
+    rows: Sequence[Sequence[object]],
+    paragraphs: Iterable[str],
+    header: bool = False,
+    above: Iterable[str] = (),
 ) -> str:
-    """An escaped HTML table, with paragraphs under it, for a notebook."""
+    """An escaped HTML table, with paragraphs under it and `above` it, for a notebook."""
 
     def cell(text: object, tag: str) -> str:
         return f'<{tag} style="text-align:left">{html.escape(printable(text))}</{tag}>'
@@ -174,7 +178,7 @@ def html_table(
         "<tr>" + "".join(cell(text, "th" if header and not i else "td") for text in row) + "</tr>"
         for i, row in enumerate(rows)
     )
-    under = "".join(cell(paragraph, "p") for paragraph in paragraphs)
+    over, under = ("".join(cell(text, "p") for text in each) for each in (above, paragraphs))
     # The classes keep MathJax from reading dollar signs in labels as mathematics.
     opening = '<div class="tex2jax_ignore mathjax_ignore">'
-    return f"{opening}<table>{cell(caption, 'caption')}{body}</table>{under}</div>"
+    return f"{opening}{over}<table>{cell(caption, 'caption')}{body}</table>{under}</div>"

@@ -49,7 +49,7 @@ def test_a_p_value_equal_to_alpha_is_significant():
 
 def test_an_r_by_c_table():
     assert xt.analyze(load("job_satisfaction"))[0].pvalue == pytest.approx(0.7827, abs=5e-5)
-    assert "A=2, B=0: 9 observed against 3.67" in words(
+    assert "A=2, B=0: 9 observed against 3.667" in words(
         xt.analyze([[1, 4, 4], [1, 4, 4], [9, 0, 0]])
     )
 
@@ -72,13 +72,23 @@ def test_strata_are_found_on_any_axis(order):
     assert common.pvalue == pytest.approx(0.2278, abs=5e-5)  # R's mantelhaen.test(exact=TRUE)
     assert [each.within for each in analysis][:6] == [f"Dept={name}" for name in "ABCDEF"]
     assert "differs with Dept" in words(analysis)
-    assert "Simpson's paradox" in words(analysis)
+    # Two of the six departments lean the way of the pooled table, so this is not the paradox.
+    assert "distorts the association: the odds ratio is 0.5432 pooled but 1.105" in words(analysis)
     assert analysis.table == admissions.transpose(*order)
 
 
-def test_pooling_is_warned_of_only_when_it_misleads():
+def test_pooling_is_warned_of_only_when_the_data_show_that_it_misleads():
+    # Kidney stones by size, treatment and success: Charig et al. (1986), BMJ 292, 879.
+    stones = [[[6, 81], [36, 234]], [[71, 192], [25, 55]]]
+    for method in "auto", "asymptotic":
+        assert "(Simpson's paradox)" in words(xt.analyze(stones, method=method))
     assert "hides the association" in words(xt.analyze(load("simpson")))
-    assert "Warning" not in words(xt.analyze(load("cheng4")))
+    for alike in (
+        load("simpson").counts // 100,
+        load("cheng4"),
+        [[[50, 50], [50, 51]], [[50, 50], [51, 49]]],
+    ):
+        assert "Warning" not in words(xt.analyze(alike))
 
 
 def test_two_level_factors_with_a_response_get_the_step_down():

@@ -90,7 +90,7 @@ def test_a_forest_of_simultaneous_intervals_and_of_terms():
     found = xt.interactions(PLUM)
     assert intervals(drawn(found)) == pytest.approx(np.array([(x.low, x.high) for x in found]))
     ax = drawn(xt.Factorial(xt.datasets.load("osteosarcoma")).step_down())
-    assert "0.152 (0 to 1.11)" in [text.get_text() for text in ax.texts]
+    assert "0.1517 (0 to 1.11)" in [text.get_text() for text in ax.texts]
     assert np.isfinite(intervals(ax)).all()
 
 

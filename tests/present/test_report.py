@@ -15,7 +15,7 @@ import exactab as xt
 from exactab.present import notation
 from exactab.present.writers import latex, tex
 from exactab.present.writers.text import columns
-from exactab.results.text import printable
+from exactab.results.text import printable, pvalue_text
 
 LABELS = [
     "<b>",
@@ -56,10 +56,11 @@ def tea():
 
 
 @pytest.mark.parametrize("form", DOCUMENTS)
-def test_the_table_comes_first_then_exact_and_approximate_values_then_words(tea, form):
+def test_the_conclusion_comes_first_then_guesses_the_estimate_and_detail(tea, form):
     text = xt.report(tea, form)
-    marks = ["table as read", "milk", "0.4857", "exact, 17/35", "Pearson", "0.1573", "asymptotic"]
-    marks += ["0.3136 to 306.2", "do not show", "against poured=milk", "Notes", "may be poor"]
+    marks = ["Conclusion", "do not show", "as the outcome", *["<svg"] * (form == "html")]
+    marks += ["Estimate", "0.3136 to 306.2", "against poured=milk", "Tests", "exact, 17/35"]
+    marks += ["Pearson", "0.1573", "asymptotic, sparse", "table as read", "Notes", "may be poor"]
     assert re.search(".*".join(map(re.escape, marks)), " ".join(text.split()))
 
 
@@ -188,5 +189,39 @@ def test_a_formula_keeps_its_meaning_on_one_line():
 def test_a_note_about_some_results_names_them():
     steps = xt.Factorial(xt.datasets.load("osteosarcoma")).step_down()
     text = " ".join(xt.report(steps, "text").split())
-    assert "- LI:sex:AOP; LI:sex; LI:AOP — Only one value of the statistic is possible" in text
+    assert "LI:sex:AOP; LI:sex; LI:AOP: - Only one value of the statistic is possible" in text
     assert text.count("Only one value") == 1
+
+
+def test_the_response_is_in_the_columns():
+    plum = xt.datasets.load("plum").transpose()
+    for roles in {}, {"strata": "time"}:
+        text = xt.report(xt.analyze(plum, response="status", **roles), "markdown")
+        assert re.search(r"^\| time \| length \| status=\w+ \| status=\w+ \|$", text, re.M)
+
+
+def test_a_regression_has_one_table():
+    frame = {"sex": list("MFMF"), "drug": [1, 1, 0, 0], "y": [16, 10, 13, 7], "n": [27, 19, 32, 21]}
+    summary = xt.Logistic.from_formula("y ~ sex + drug", frame, trials="n").summary()
+    header, _, *rows = re.findall(r"(?m)^\|.*", xt.report(summary, "markdown"))
+    assert header == "| term | odds ratio | 95% interval | p-value | method |"
+    assert len(rows) == 2
+    assert re.fullmatch(r"\| drug \| 2.13 \| 0.\d+ to [\d.]+ \| 0.07\d+ \| exact \|", rows[1])
+
+
+def test_a_sampled_pvalue_at_its_floor_is_a_bound():
+    def shown(**options):
+        table = [[30, 0], [0, 30]]
+        return pvalue_text(xt.fisher_exact(table, method="monte-carlo", rng=0, **options))
+
+    assert shown() == shown(midp=True) == "< 1e-05"
+    assert shown(two_sided="central") == "< 2e-05"
+    assert shown(samples=3000) == "< 0.00034"
+
+
+def test_a_figure_is_rounded_alike_everywhere_and_never_to_no_effect():
+    analysis = xt.analyze([[100, 101], [101, 102]])
+    estimate = f"{analysis[0].estimate:.4f}"
+    assert estimate == "0.9999"
+    assert xt.report(analysis).count(estimate) >= 3
+    assert "odds ratio 0.99999," in xt.analyze([[300, 301], [301, 302]]).conclusion[0]

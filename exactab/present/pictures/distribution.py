@@ -12,7 +12,7 @@ from exactab.inference.statistic import Normal
 from exactab.models.approximations import BinomialWorking
 from exactab.present.pictures.style import BLUE, INK, PALE, RED, Axes, frame, label, legend
 from exactab.results.result import Result, heading
-from exactab.results.text import number_text
+from exactab.results.text import number_text, p_text
 
 Reals = NDArray[np.float64]
 
@@ -67,7 +67,7 @@ def draw(result: Result, working: ConditionalWorking, ax: Axes) -> None:
 
 def _tail_label(result: Result, rule: Rule) -> str:
     name = "tail, doubled" if rule.ordering == "central" else "tail"
-    return f"{name}: exact {'mid-p' if rule.midp else 'p'} = {number_text(result.precise.pvalue)}"
+    return f"{name}: exact {'mid-' if rule.midp else ''}{p_text(result)}"
 
 
 def _shade(ax: Axes, values: Reals, counted: NDArray[Any], step: float) -> None:
@@ -90,7 +90,7 @@ def _approximations(
     """Zelen's approximations if the result has them; else the normal with the exact moments."""
     name = "normal with the same mean and variance"
     for each in result.approximations:
-        text = label(f"{each.title}: p = {number_text(each.precise.pvalue)}")
+        text = label(f"{each.title}: {p_text(each)}")
         if isinstance(tail := each.evidence.tail, Normal):
             name, moments = text, (float(tail.mean), float(tail.variance))
         elif isinstance(tail, BinomialWorking):

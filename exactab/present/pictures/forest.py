@@ -11,10 +11,9 @@ from exactab.methods.interaction.interaction_rows import Interactions
 from exactab.methods.two_way.fisher import fisher_exact
 from exactab.present.pictures import style
 from exactab.present.pictures.style import BLUE, GREY, INK, RED, Axes
-from exactab.present.summary import percent
-from exactab.results.analysis import Analysis
+from exactab.results.analysis import Analysis, leading_results, term_text
 from exactab.results.result import Result, heading
-from exactab.results.text import number_text
+from exactab.results.text import estimate_and_interval, estimate_text, interval_text, percent
 
 MOST_LINES = 45
 _NAME = 32
@@ -45,8 +44,9 @@ class Forest(NamedTuple):
 
 
 def of_analysis(analysis: Analysis) -> Forest:
-    """Each result that has an odds ratio."""
-    results = [result for result in analysis if result.precise.estimator]
+    """The leading odds ratios, and those in parts of the table."""
+    leading = set(map(id, leading_results(analysis)))
+    results = [x for x in analysis if x.precise.estimator and (x.within or id(x) in leading)]
     strata = [result for result in results if result.within]
     alike = bool(strata) and len({result.term for result in strata}) == 1
     titles = {result.title for result in results}
@@ -54,7 +54,7 @@ def of_analysis(analysis: Analysis) -> Forest:
     def name(result: Result) -> str:
         if alike and len(titles) > 1:
             return result.within or result.title.replace("Conditional test of the ", "")
-        return ", ".join(filter(None, [result.term, result.within])) or result.title
+        return ", ".join(filter(None, [term_text(result), result.within])) or result.title
 
     level = analysis.confidence_level
     lines = [
@@ -71,7 +71,9 @@ def of_interactions(found: Interactions) -> Forest:
         Line(
             row.term,
             (row.log_estimate, row.log_low, row.log_high),
-            _figures(row.precise.estimate, row.precise.low, row.precise.high),
+            _figures(
+                *estimate_and_interval(row.precise.estimate, row.precise.low, row.precise.high)
+            ),
         )
         for row in rows[:MOST_LINES]
     ]
@@ -135,13 +137,12 @@ def _draw_line(ax: Axes, line: Line, place: int, low: float, high: float) -> Non
 def _line(name: str, result: Result, level: Fraction, summary: bool = False) -> Line:
     low, high = result.confidence_interval(level, log=True)
     estimate = math.nan if result.log_estimate is None else result.log_estimate
-    figures = _figures(result.precise.estimate, *result.precise.confidence_interval(level))
+    figures = _figures(estimate_text(result, level), interval_text(result, level))
     return Line(name, (estimate, low, high), figures, summary)
 
 
-def _figures(*values: object) -> str:
-    estimate, low, high = (number_text(value, 3) for value in values)
-    return f"{estimate} ({low} to {high})" if estimate else "no estimate"
+def _figures(estimate: str, interval: str) -> str:
+    return f"{estimate} ({interval})" if estimate else "no estimate"
 
 
 def _scale(level: Fraction) -> str:

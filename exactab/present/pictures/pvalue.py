@@ -10,10 +10,9 @@ from exactab.engine.univariate.rules import Array, Rule, inequality_scale, tail_
 from exactab.numeric.convert import rational
 from exactab.present.pictures import style
 from exactab.present.pictures.style import BLUE, GREY, INK, RED, Axes
-from exactab.present.summary import percent
 from exactab.present.workings import solution_of
 from exactab.results.result import Result, heading
-from exactab.results.text import interval_text, number_text
+from exactab.results.text import estimate_text, interval_text, p_text, percent
 
 _POINTS = 500
 _NEGLIGIBLE = 45
@@ -41,10 +40,10 @@ def draw(result: Result, ax: Axes, level: Fraction) -> None:
         ends = _ratios(np.clip(limits, low, high))
         ax.plot(ends, [alpha] * 2, color=RED, linewidth=3, solid_capstyle="butt", label=text)
     if low < estimate < high:
-        text = f"estimate, {number_text(result.precise.estimate)}"
+        text = f"estimate, {estimate_text(result, level)}"
         ax.axvline(math.exp(estimate), color=INK, linewidth=1, linestyle=":", label=text)
     if result.pvalue is not None and low < null < high:
-        text = f"the test, p = {number_text(result.precise.pvalue)}"
+        text = f"the test, {p_text(result)}"
         ax.plot(math.exp(null), result.pvalue, "o", color=INK, clip_on=False, zorder=5, label=text)
     style.odds_ratio_axis(ax, low, high)
     ax.set_ylim(0, 1.03)

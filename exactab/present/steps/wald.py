@@ -23,8 +23,9 @@ from exactab.present.steps.wording import (
     shortened,
     step,
 )
-from exactab.present.summary import interactions_grid, percent
+from exactab.present.summary import interactions_grid
 from exactab.results.result import Result
+from exactab.results.text import percent
 
 _MOST_WRITTEN = 3
 _LARGEST_MATRIX = 6

@@ -5,28 +5,32 @@ import re
 import warnings
 from functools import cache
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
 
 from exactab.present import notation
 from exactab.present.document import Document, Figure
+from exactab.present.pictures.settings import default_settings
 from exactab.present.pictures.style import WIDTH
 from exactab.results.text import printable
+
+if TYPE_CHECKING:
+    from jinja2 import Template
 
 _STACK = "display:inline-block;vertical-align:middle;text-align:center;margin:.15em .2em"
 
 
 def write(document: Document) -> str:
     """A page with its styles and pictures inside it."""
-    return str(_template("page.html").render(document=document))
+    return _template("page.html").render(document=document)
 
 
 def fragment(document: Document) -> str:
     """The document without a page around it."""
-    return str(_template("blocks.html").render(document=document))
+    return _template("blocks.html").render(document=document)
 
 
 @cache
-def _template(name: str) -> Any:
+def _template(name: str) -> "Template":
     import jinja2
 
     environment = jinja2.Environment(
@@ -75,14 +79,12 @@ def _command(name: str, first: str, second: str = "") -> str:
 
 def _svg(block: Figure, number: int) -> str:
     """A picture as an `svg` element whose text is text, and whose ids are its own."""
-    import matplotlib
     import matplotlib.figure
 
-    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": str(number), "text.usetex": False}
-    with matplotlib.rc_context(settings), warnings.catch_warnings():
+    with default_settings(salt=str(number)), warnings.catch_warnings():
         # The browser's fonts draw the text, so a glyph that matplotlib's lack does no harm.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = matplotlib.figure.Figure(figsize=(WIDTH, block.height), layout="constrained")
+        figure = matplotlib.figure.Figure((WIDTH, block.height), dpi=72, layout="constrained")
         block.draw(figure.add_subplot())
         drawn = io.StringIO()
         unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type"))

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 
 from exactab.present import notation
 from exactab.present.document import (
@@ -17,12 +18,25 @@ from exactab.present.document import (
     Paragraph,
     wrapped,
 )
+from exactab.results.encoding import encodable
 
 
 def write(document: Document) -> str:
     """Lines of at most 80 columns, but for a table whose figures need more."""
     parts = [_underlined(document.title, "="), *map(_lines, document.blocks)]
     return "\n\n".join("\n".join(line.rstrip() for line in part) for part in parts if part) + "\n"
+
+
+def for_printing(document: Document) -> str:
+    """The text without its last line end, and with what cannot be printed here spelled out."""
+    # Cells are spelled out before they are measured, so that the columns still line up.
+    blocks = (_spelled(each) if isinstance(each, Grid) else each for each in document.blocks)
+    return encodable(write(Document(document.title, tuple(blocks)))).rstrip()
+
+
+def _spelled(grid: Grid) -> Grid:
+    rows = (row._replace(cells=tuple(map(encodable, row.cells))) for row in grid.rows)
+    return replace(grid, header=tuple(map(encodable, grid.header)), rows=tuple(rows))
 
 
 def columns(text: str) -> int:

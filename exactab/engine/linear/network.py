@@ -25,6 +25,7 @@ _FORECAST_DOUBT = 3
 _BYTES_TO_FIND_A_NODE = 150
 _BYTES_TO_KEEP_A_NODE = 32
 _WORK_PER_NODE = 500
+_WORK_PER_STRIP_CELL = 100
 _NODES_TO_SHARE = 10_000
 _BYTES_TO_SHARE_A_NODE = 300
 _MEASURED_RANGE = 4
@@ -56,7 +57,8 @@ class Network:
 
 def build_network(block: Block, meter: Meter) -> Network | None:
     """The block's live nodes and arcs, or None if no outcome meets its constraints."""
-    order, log_widths = narrowest_order(block, meter)
+    per_node = _WORK_PER_NODE if _measured_covariate(block) is None else _WORK_PER_STRIP_CELL
+    order, log_widths = narrowest_order(block, meter, per_node)
     block = block.reordered(order)
     if (measured := _measured_covariate(block)) is None:
         return _grown(block, log_widths, meter)

@@ -11,21 +11,24 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.engine.budget import Meter
+from exactab.engine.budget import HOPELESS_WORK, Meter
 from exactab.engine.linear.problem import Block
 
 _MOST_CONSTRAINTS_SEARCHED = 24
 _LARGEST_COVARIATE = 1e6
-_WORK_PER_NODE = 800
-"""What a node of the estimate costs, in units of work, from finding it to weighing it."""
 _SCORES_PER_NODE = 12
 """Finding a node costs about as much as carrying this many coefficients through it."""
-_SHARE_FOR_SEARCH = 0.08
+_SHARE_FOR_SEARCH = 0.03
 _MOST_SEARCH_WORK = 1e9
+_FIRST_LOOK = 5e7
+_BEYOND_HOPE = 30
+"""The search ends after a first look if the work is still this many times too much."""
 
 
-def narrowest_order(block: Block, meter: Meter) -> tuple[list[int], NDArray[np.float64] | None]:
-    """An order for the block's factors.
+def narrowest_order(
+    block: Block, meter: Meter, work_per_node: float
+) -> tuple[list[int], NDArray[np.float64] | None]:
+    """An order for the block's factors; the search is longer the more a node will cost.
 
     With it, if they were estimated: the log of the nodes after each, and of a node's scores.
     """
@@ -35,16 +38,16 @@ def narrowest_order(block: Block, meter: Meter) -> tuple[list[int], NDArray[np.f
         # So many constraints are strata, and they come first: finish one before the next.
         return sorted(range(count), key=lambda i: [not column[i] for column in columns]), None
     columns.append([factor.score for factor in block.factors])
-    search = _Search(columns, block)
-    search.most = min(_MOST_SEARCH_WORK, _SHARE_FOR_SEARCH * (meter.work_limit - meter.work))
+    search = _Search(columns, block, meter, work_per_node)
     order = search.best()
-    meter.spend(search.spent)
     nodes, *spreads = search.log_widths(order)
     return order.tolist(), np.stack([nodes, np.minimum(*spreads)])
 
 
 class _Search:
-    def __init__(self, columns: list[list[int]], block: Block) -> None:
+    def __init__(
+        self, columns: list[list[int]], block: Block, meter: Meter, work_per_node: float
+    ) -> None:
         spans, trials = np.array([(f.span, f.trials) for f in block.factors], dtype=float).T
         scales = [max(1, max(map(abs, column)) // int(_LARGEST_COVARIATE)) for column in columns]
         scaled = [
@@ -65,7 +68,8 @@ class _Search:
         self.floor = np.diag(1 + 1e-10 * self.scatters.sum(axis=0).diagonal())
         self.choices = np.log1p(spans)
         self.random = np.random.default_rng(0)
-        self.spent, self.most = 0.0, _MOST_SEARCH_WORK
+        self.meter, self.work_per_node = meter, work_per_node
+        self.spent, self.allowed = 0.0, meter.work_limit - meter.work
 
     def log_widths(self, order: NDArray[np.intp]) -> tuple[NDArray[np.float64], ...]:
         """After each factor: the log nodes, and the log spread of the score on either side."""
@@ -85,7 +89,8 @@ class _Search:
 
     def cost(self, order: NDArray[np.intp]) -> float:
         """The log of the estimated work, with the two sweeps meeting at the best cut."""
-        self.spent += 50_000 + 35 * self.scatters.size
+        self.meter.spend(work := 80_000 + 35 * self.scatters.size)
+        self.spent += work
         nodes, left, right = self.log_widths(order)
         peak = nodes.max()
         forward, backward = (
@@ -96,8 +101,12 @@ class _Search:
         return float(peak + math.log(max(total, 1)))
 
     def worthwhile(self, cost: float, share: float) -> bool:
-        work = _WORK_PER_NODE * math.exp(min(cost, 100))
-        return self.spent < share * min(_SHARE_FOR_SEARCH * work, self.most)
+        """Whether to go on, with this `share` of the search's work to use."""
+        work = self.work_per_node * math.exp(min(cost, 100))
+        if self.spent > _FIRST_LOOK and work > _BEYOND_HOPE * min(self.allowed, HOPELESS_WORK):
+            return False
+        most = min(_SHARE_FOR_SEARCH * min(work, self.allowed), _MOST_SEARCH_WORK)
+        return self.spent < share * most
 
     def best(self) -> NDArray[np.intp]:
         """Search among sortings by the covariates, then move and reverse stretches of the best."""

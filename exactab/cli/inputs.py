@@ -14,12 +14,14 @@ from exactab.errors import InputError
 
 if TYPE_CHECKING:
     from exactab.data.covariates import ModelData
-    from exactab.data.reading import FileOptions
+    from exactab.data.file_options import FileOptions
     from exactab.data.table import Table
 
 File = Annotated[
     str | None,
-    typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, xls or ods; - is standard input."),
+    typer.Argument(
+        metavar="FILE", help="Text, a workbook, or SPSS, Stata or SAS data; - is stdin."
+    ),
 ]
 
 
@@ -47,8 +49,12 @@ class Input:
     ] = None
     variables: Annotated[list[str] | None, _data("A,B,C", "The columns to classify by.")] = None
     count: Annotated[str | None, _data("COLUMN", "The counts; a study's four as a,b,c,d.")] = None
-    events: Annotated[str | None, _data("COLUMN", "Numbers of events, out of --trials.")] = None
-    trials: Annotated[str | None, _data("COLUMN", "Numbers of trials.")] = None
+    events: Annotated[
+        str | None, _data("COLUMN", "Events, out of --trials; for studies, A,B by group.")
+    ] = None
+    trials: Annotated[
+        str | None, _data("COLUMN", "Numbers of trials; for studies, A,B by group.")
+    ] = None
     order: Annotated[list[str] | None, _data("NAME=A,B", "Levels to put first; repeatable.")] = None
     sheet: Annotated[str | None, _data("NAME", "A workbook's sheet, by name or number.")] = None
     layout: Annotated[str | None, _file("KIND", "cases, cells, trials, studies or crosstab.")] = (
@@ -69,7 +75,7 @@ class Input:
         If they are `enough`, a file's other columns are not read, so their gaps cost no rows.
         """
         from exactab.data.arranging import arranged
-        from exactab.data.reading import file_table, open_file
+        from exactab.data.reading import file_table, open_file, variables_beside
         from exactab.data.table import with_notes
 
         wanted = names(self.variables)
@@ -85,6 +91,8 @@ class Input:
             labels = (f.name for f in opened.sheet.fields if f not in opened.layout.counts)
             if unused := [name for name in labels if name and name.casefold() not in extra]:
                 opened.reader.notes.append(f"Summed over {', '.join(unused)}.")
+        elif opened.chosen and not wanted:
+            variables = variables_beside(opened)
         table = arranged(file_table(opened, variables), None, self.orders())
         return with_notes(table, flagged(table.notes))
 
@@ -101,7 +109,7 @@ class Input:
 
     def file_options(self) -> "FileOptions":
         """The options that say how to read a file."""
-        from exactab.data.reading import FileOptions
+        from exactab.data.file_options import FileOptions
 
         return FileOptions(
             layout=self.layout,

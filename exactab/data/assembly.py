@@ -1,21 +1,23 @@
 """A `Table` from a sheet whose layout is known."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.data.crosstab import cross_classified, may_name_total, names_total
+from exactab.data.crosstab import cross_classified, typed_labels
 from exactab.data.layouts import Layout
 from exactab.data.levels import MISSING, Column
-from exactab.data.notes import Guess
+from exactab.data.notes import few
 from exactab.data.sheet import Field, Sheet, lines_text
-from exactab.data.studies import split_trials, study_tables
+from exactab.data.studies import split_trials
 from exactab.data.table import Table, default_names, tabulated
-from exactab.data.tabulate import check_categories, missing_note, tabulate
+from exactab.data.tabulate import check_categories, missing_note, tabulate, why_no_category
 from exactab.data.values import Interpreter
+from exactab.data.words import may_name_total, names_total
 from exactab.errors import InputError
 
 _MOST_SUBTOTALS = 5000
@@ -35,7 +37,7 @@ def without_total_rows(sheet: Sheet, layout: Layout, reader: Interpreter) -> tup
         totals &= totals[-1] & (totals.sum() == 1) & marks[0][-1] & _has_no_level(labels[1:])
     if not totals.any() or totals.sum() > _MOST_SUBTOTALS:
         return sheet, layout
-    numbers = [reader.counts(field) for field in layout.counts]
+    numbers = [reader.counts(field, gaps=layout.allows_gaps) for field in layout.counts]
     for row in np.flatnonzero(totals):
         parts = ~totals
         for field, mark in zip(labels, marks, strict=True):
@@ -43,13 +45,41 @@ def without_total_rows(sheet: Sheet, layout: Layout, reader: Interpreter) -> tup
             if text and not mark[row] and not (totals.sum() == 1 and reader.numeric_share(field)):
                 parts = parts & (field.codes == field.codes[row])
         for field, counts in zip(layout.counts, numbers, strict=True):
-            if counts[row] != (expected := counts[parts].sum(dtype=object)):
+            expected = counts[parts & (counts != MISSING)].sum(dtype=object)
+            if counts[row] not in (expected, MISSING):
                 raise InputError(
                     f"Line {sheet.lines[row]} gives a total of {counts[row]} for {field.name!r}, "
                     f"but the counts add up to {expected}. Correct it, or rename it if it is a "
                     "level."
                 )
-    kept = sheet.keeping(~totals, f"Left out the totals on {lines_text(sheet.lines[totals])}.")
+    note = f"Left out the totals on {lines_text(sheet.lines[totals])}."
+    return _without_rows(sheet, layout, totals, note)
+
+
+def without_unreported(sheet: Sheet, layout: Layout, reader: Interpreter) -> tuple[Sheet, Layout]:
+    """Leave out the studies or groups that lack a count, as when an outcome was not reported."""
+    if not layout.allows_gaps:
+        return sheet, layout
+    gaps = np.logical_or.reduce([reader.counts(f, gaps=True) == MISSING for f in layout.counts])
+    if not gaps.any():
+        return sheet, layout
+    if gaps.all():
+        names = ", ".join(field.name for field in layout.counts)
+        raise InputError(f"Every row lacks a count in one of {names}; fill them in.")
+    labels = next((field.column() for field in sheet.fields if field not in layout.counts), None)
+    rows = [
+        f"{labels[row]!r} (line {sheet.lines[row]})" if labels else f"line {sheet.lines[row]}"
+        for row in np.flatnonzero(gaps)
+    ]
+    one, many = ("study", "studies") if layout.kind == "studies" else ("row", "rows")
+    note = f"Left out {len(rows):,} {many if rows[1:] else one} with missing counts: {few(rows)}."
+    return _without_rows(sheet, layout, gaps, note)
+
+
+def _without_rows(
+    sheet: Sheet, layout: Layout, rows: NDArray[np.bool_], note: str
+) -> tuple[Sheet, Layout]:
+    kept = sheet.keeping(~rows, note)
     counted = tuple(kept.fields[sheet.fields.index(field)] for field in layout.counts)
     return kept, replace(layout, counts=counted)
 
@@ -100,8 +130,29 @@ def listed_table(
         complete = np.ones(len(sheet.lines), bool)
     if layout.kind == "trials":
         outcomes = split_trials(numbers[0], numbers[1], layout.counts)[complete]
-        return events_table(columns, outcomes, layout.counts[0].name)
+        table = events_table(columns, outcomes, layout.counts[0].name)
+        reader.guess(f"{layout.reading}: {outcomes[:, 1].sum():,} of {outcomes.sum():,} in all.")
+        return table
     return tabulated(tabulate(columns, numbers[0][complete] if numbers else None))
+
+
+def usable_variables(
+    sheet: Sheet, layout: Layout, reader: Interpreter, chosen: Collection[str]
+) -> list[str]:
+    """The columns that are `chosen` or could be categories. A note names the rest."""
+    fields = _varying(sheet, layout, reader, chosen)
+    uses = Counter(field.name for field in sheet.fields)
+
+    def usable(field: Field) -> bool:
+        if not field.name or uses[field.name] > 1:
+            return False
+        column = _unsorted(field, reader)
+        return bool(column.levels) and not why_no_category(column, bool(layout.counts), len(fields))
+
+    kept = [field for field in fields if field.name in chosen or usable(field)]
+    if others := [field.name or "one with no name" for field in fields if field not in kept]:
+        reader.guess(f"Left out columns that do not look like categories: {few(others)}.")
+    return [field.name for field in kept]
 
 
 def events_table(columns: Sequence[Column], outcomes: NDArray[np.int64], name: str) -> Table:
@@ -109,22 +160,6 @@ def events_table(columns: Sequence[Column], outcomes: NDArray[np.int64], name: s
     doubled = [replace(column, codes=column.codes.repeat(2)) for column in columns]
     response = Column(name, np.arange(outcomes.size) % 2, ("no", "yes"))
     return tabulated(tabulate([*doubled, response], outcomes.ravel()))
-
-
-def studies_table(sheet: Sheet, layout: Layout, reader: Interpreter) -> Table:
-    """The K x 2 x 2 table of a file with one study a row. Rows are never pooled."""
-    counts, axes = study_tables(layout.counts, [reader.counts(field) for field in layout.counts])
-    others = [field for field in sheet.fields if field not in layout.counts]
-    labels: Sequence[Hashable] = range(1, len(counts) + 1)
-    if others:
-        labels = _labels(others[0].column())
-        if len(set(labels)) < len(labels) or "" in labels:
-            lined = zip(labels, sheet.lines, strict=True)
-            labels = [f"{label} (line {line})".strip() for label, line in lined]
-    if others[1:]:
-        reader.notes.append(f"Did not use the columns {', '.join(f.name for f in others[1:])}.")
-    name = others[0].name if others and others[0].name not in ("", *axes) else "study"
-    return Table(counts, {name: labels, **axes})
 
 
 def crosstab_table(sheet: Sheet, layout: Layout, reader: Interpreter) -> Table:
@@ -179,7 +214,7 @@ def _unmerged(field: Field, reader: Interpreter) -> Field:
     runs = np.diff(written, append=len(field.codes))
     if len(written) < 2 or written[0] or runs.min() < 2 or runs.min() < runs.max():
         return field
-    reader.notes.append(Guess(f"Read each blank in {field.name!r} as the label above it."))
+    reader.guess(f"Read each blank in {field.name!r} as the label above it.")
     return replace(field, codes=field.codes[written].repeat(runs))
 
 
@@ -226,14 +261,5 @@ def _carried(texts: Sequence[str]) -> list[str]:
     return filled
 
 
-def _labels(texts: Sequence[str]) -> list[Hashable]:
-    """Labels as they stand, but whole numbers as numbers if all are."""
-    plain = [text for text in texts if text and not may_name_total(text)]
-    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in plain):
-        whole = {text: int(text) for text in plain}
-        return [whole.get(text, text) for text in texts]
-    return list(texts)
-
-
 def _label_rows(sides: Sequence[Sequence[str]]) -> list[tuple[Hashable, ...]]:
-    return list(zip(*(_labels(side) for side in sides), strict=True))
+    return list(zip(*(typed_labels(side) for side in sides), strict=True))

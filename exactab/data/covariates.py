@@ -14,9 +14,10 @@ from exactab.data.arranging import arranged
 from exactab.data.assembly import complete_rows, events_table
 from exactab.data.decoding import Source
 from exactab.data.display import MOST_ROWS
+from exactab.data.file_options import FileOptions
 from exactab.data.frames import frame_column
 from exactab.data.levels import Column
-from exactab.data.reading import FileOptions, file_table, open_file
+from exactab.data.reading import file_table, open_file
 from exactab.data.studies import split_trials
 from exactab.data.table import Table, tabulated
 from exactab.data.tabulate import tabulate
@@ -76,6 +77,8 @@ def read_model_data(
     trials = layout.counts[1].name if layout.kind == "trials" else None
     if trials:
         frame[trials] = counts[1][complete]
+        if not layout.stated:
+            reader.guess(f"{layout.reading}.")
     # The model then knows the other columns' names, to offer them if the formula has a slip.
     spare = [name for name in dict.fromkeys(names) if name and name not in used]
     frame = frame.reindex(columns=[*frame.columns, *spare], fill_value=0)

@@ -9,37 +9,11 @@ from numpy.typing import NDArray
 
 from exactab.data.levels import Column, natural_order
 from exactab.data.tabulate import checked_shape
+from exactab.data.words import may_name_total, names_total
 from exactab.errors import InputError
 
 Labels: TypeAlias = Sequence[tuple[Hashable, ...]]
 """For each row or column of a grid, its level on each of the axes that run along that side."""
-
-_TOTAL = re.compile(
-    r"((grand|row|col|column|sub)[ ._-]?)?(totals?|totale|totaal|totalt|sum|summe|gesamt|"
-    r"insgesamt|suma|somme|razem|итого|всего|合计|合計|总计|σ)( \(?n\)?)?[:.]?"
-)
-_PERHAPS_TOTAL = re.compile(r"(all|overall|both)( [a-z]+)?|combined|pooled|margin")
-_SIZE = re.compile(
-    r"((n|no\.?|num|number|total)[ ._]?(of )?)?(trials|(sample|group)?[ ._]?size|at[ ._]risk|"
-    r"tested|enrolled|randomi[sz]ed|patients|subjects|participants|population|denominator)|"
-    r"n|(n[ ._]?)?totals?([ ._]\(?[a-z]+\)?)?"
-)
-
-
-def names_total(label: object) -> bool:
-    """Whether a label can only mean a total."""
-    return bool(_TOTAL.fullmatch(str(label).casefold()))
-
-
-def may_name_total(label: object) -> bool:
-    """Whether a label, such as pandas's "All", means a total if the counts bear that out."""
-    doubtful = _PERHAPS_TOTAL.fullmatch(str(label).casefold())
-    return bool(doubtful) or names_total(label) or names_size(label)
-
-
-def names_size(label: object) -> bool:
-    """Whether a label, such as "n" or "Sample size", is one that numbers of trials go by."""
-    return bool(_SIZE.fullmatch(str(label).casefold()))
 
 
 def cross_classified(
@@ -66,6 +40,15 @@ def cross_classified(
     places = [axis.codes[:, None] for axis in row_axes] + [axis.codes for axis in column_axes]
     counts[tuple(places)] = cells[np.ix_(kept_rows, kept_columns)]
     return counts, [axis.levels for axis in row_axes + column_axes], notes if dropped else ()
+
+
+def typed_labels(texts: Sequence[str]) -> list[Hashable]:
+    """Labels as they stand, but whole numbers as numbers if all are."""
+    plain = [text for text in texts if text and not may_name_total(text)]
+    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in plain):
+        whole = {text: int(text) for text in plain}
+        return [whole.get(text, text) for text in texts]
+    return list(texts)
 
 
 def _without_totals(

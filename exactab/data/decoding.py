@@ -56,10 +56,13 @@ def decoded(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
             raise InputError(
                 f"Line {line} is not valid {encoding}; name the right one with encoding=."
             ) from None
-    if data.startswith((b"%PDF", b"\x89PNG", b"\x1f\x8b", b"PAR1", b"$FL2", b"<stata_dta")) or (
+    if data.startswith((b"%PDF", b"\x89PNG", b"\x1f\x8b", b"PAR1")) or (
         re.search(rb"[\x01-\x08]", data[:_SAMPLE])
     ):
-        raise InputError("This is not a text file or a spreadsheet; save it as CSV or xlsx.")
+        raise InputError(
+            "This is not a text file, a spreadsheet, or an SPSS, Stata or SAS data file; or it is "
+            "damaged. Save it as CSV or xlsx."
+        )
     try:
         return data.decode("utf-8"), ()
     except UnicodeDecodeError:

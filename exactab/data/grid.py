@@ -1,6 +1,7 @@
 """A file as a grid of trimmed text. Each distinct text is held, cleaned and parsed only once."""
 
 import csv
+import datetime
 import io
 import itertools
 import re
@@ -44,6 +45,18 @@ def cleaned(text: str) -> str:
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
     return " ".join(text.split())
+
+
+def cell_text(value: object) -> str:
+    """A typed value as a spreadsheet shows it."""
+    if isinstance(value, float):
+        # A spreadsheet shows 15 digits; those beyond are the noise of binary arithmetic.
+        return str(int(value)) if value.is_integer() else f"{value:.15g}"
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value.date().isoformat()
+    return str(value)
 
 
 def grid_of(rows: Iterable[tuple[int, Sequence[str]]], point_is_decimal: bool) -> Grid:

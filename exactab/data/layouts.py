@@ -3,16 +3,23 @@
 import math
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from exactab.data.crosstab import may_name_total, names_size, names_total
+from exactab.data.arms import by_words, crossing, naming, nested_pairs
 from exactab.data.numerals import is_number, number
 from exactab.data.sheet import Field, Sheet
-from exactab.data.studies import STUDY_NAMES, study_columns
+from exactab.data.study_layouts import (
+    StudyColumns,
+    check_no_arms,
+    conventional,
+    found_columns,
+    lists_studies,
+)
 from exactab.data.tabulate import COUNT_NAMES, count_column
 from exactab.data.values import Interpreter
+from exactab.data.words import may_name_total, names_size, names_total, phrase
 from exactab.errors import InputError
 
 LAYOUTS = ("cases", "cells", "trials", "studies", "crosstab")
@@ -36,6 +43,19 @@ class Layout:
     counts: tuple[Field, ...] = ()
     note: str | None = None
     stated: bool = False
+    study: StudyColumns | None = None
+
+    @property
+    def allows_gaps(self) -> bool:
+        """Whether a row can be left out for a missing count, and leave no hole in a table."""
+        return self.kind in ("studies", "trials")
+
+    @property
+    def reading(self) -> str:
+        """How events and trials were read, to begin a note."""
+        return (
+            f"Read {self.counts[0].name!r} as the number of events out of {self.counts[1].name!r}"
+        )
 
 
 def without_row_names(sheet: Sheet) -> Sheet:
@@ -52,9 +72,10 @@ def without_row_names(sheet: Sheet) -> Sheet:
         or field.name.casefold() in ("n", "trials", *COUNT_NAMES)
         for field in rest
     )
-    if numeric and not (listing or study_columns(rest) or len(first.codes) > _LONGEST_DOUBTFUL):
+    by_arm = conventional(rest) or crossing(rest, by_words)
+    if numeric and not (listing or by_arm or len(first.codes) > _LONGEST_DOUBTFUL):
         return sheet
-    return Sheet(tuple(rest), sheet.header, sheet.notes)
+    return replace(sheet, fields=tuple(rest))
 
 
 def without_percentages(sheet: Sheet, named: Collection[str]) -> Sheet:
@@ -70,7 +91,7 @@ def without_percentages(sheet: Sheet, named: Collection[str]) -> Sheet:
         return sheet
     note = f"Left out columns of percentages: {', '.join(field.name for field in shares)}."
     fields = tuple(field for field in sheet.fields if field not in shares)
-    return Sheet(fields, sheet.header, (*sheet.notes, note))
+    return replace(sheet, fields=fields, notes=(*sheet.notes, note))
 
 
 def detected(sheet: Sheet, reader: Interpreter, chosen: Collection[str]) -> Layout:
@@ -90,7 +111,7 @@ def detected(sheet: Sheet, reader: Interpreter, chosen: Collection[str]) -> Layo
             raise _either("rows of cases with no header", "cases", "a table of counts", "crosstab")
         return Layout("crosstab", fields)
     return (
-        _studies(fields, numeric)
+        (_studies(fields, numeric, reader) if len(chosen) < 2 else None)
         or _events_and_trials(fields, numeric, reader)
         or _weighted(fields, numeric, reader)
         or _crosstab(sheet, numeric, reader)
@@ -161,18 +182,30 @@ def _check_chosen_classify(sheet: Sheet, reader: Interpreter, chosen: Collection
         )
 
 
-def _studies(fields: Sequence[Field], numeric: Sequence[Field]) -> Layout | None:
-    four = study_columns(numeric)
-    by_study = STUDY_NAMES.fullmatch(fields[0].name.casefold())
-    lettered = [field.name for field in four] == [*"ABCD"] and len(fields) > 4
-    if four and all(map(_is_coded, four)) and not by_study:
-        return None
-    if four and (by_study or not lettered):
-        return Layout("studies", four)
+def _studies(
+    fields: Sequence[Field], numeric: Sequence[Field], reader: Interpreter
+) -> Layout | None:
+    by_study = lists_studies(fields[0])
     counts = [field for field in numeric if field is not fields[0]]
-    wide = len(counts) == 4 == len(fields) - 1 and _distinct(fields[:1])
-    if by_study and wide and not any(names_total(f.name) or is_number(f.name) for f in counts):
-        raise _either("a 2x2 table on each row", "studies", "a cross-tab", "crosstab")
+    # Among cases, columns of 0 and 1 may well cross by name, as pain_before and mood_after do.
+    if not by_study and all(_is_coded(field) or _names_identifier(field) for field in counts):
+        return None
+    if study := found_columns(numeric, reader):
+        lettered = [field.name for field in study.fields] == [*"ABCD"] and len(fields) > 4
+        if by_study or not (lettered or all(map(_is_coded, study.fields))):
+            return Layout("studies", study.fields, study=study)
+    if not (by_study and _distinct(fields[:1])):
+        return None
+    check_no_arms(counts, by_study, reader)
+    wide = len(counts) == 4 == len(fields) - 1
+    if wide and not any(names_total(f.name) or is_number(f.name) for f in counts):
+        arms = nested_pairs(counts, reader)
+        cells = ",".join(field.name for field in counts)
+        raise InputError(
+            "The file could be a 2x2 table on each row or a cross-tab. Give "
+            + (f"{naming(arms)} if those are each group's events and size; or " if arms else "")
+            + f"layout='studies' count={cells!r} for a table's four cells; or layout='crosstab'."
+        )
     return None
 
 
@@ -193,8 +226,7 @@ def _events_and_trials(
     rare = named[0].name.casefold().endswith("s") and _lists_cells(groups, 1)
     if _is_coded(named[0]) and not rare and trials[0].name.casefold() != "trials":
         return None
-    note = f"Read {named[0].name!r} as the number of events out of {trials[0].name!r}."
-    return Layout("trials", (named[0], trials[0]), note)
+    return Layout("trials", (named[0], trials[0]))
 
 
 def _weighted(
@@ -235,7 +267,7 @@ def _weighted(
 def _lists_cells(fields: Sequence[Field], slack: int) -> bool:
     """Whether the rows are distinct cells of these columns, and no column just numbers them."""
     if len(fields) == 1:
-        return _distinct(fields) and not _IDENTIFIER.fullmatch(fields[0].name.casefold())
+        return _distinct(fields) and not _names_identifier(fields[0])
     numbering = any(len(field.texts) == len(field.codes) > 3 for field in fields)
     return not numbering and _distinct(fields) and _fills_grid(fields, slack)
 
@@ -270,7 +302,7 @@ def _crosstab(sheet: Sheet, numeric: Sequence[Field], reader: Interpreter) -> La
     if marked or None not in headings:
         return Layout("crosstab", block)
     coded = rows > 3 and any(map(_is_coded, block))
-    if _IDENTIFIER.fullmatch(corner.name.casefold()) or (rows > _LONGEST_DOUBTFUL and coded):
+    if _names_identifier(corner) or (rows > _LONGEST_DOUBTFUL and coded):
         return None
     if rows > _LONGEST_DOUBTFUL and any(reader.whole_numbers(field) is None for field in block):
         return None
@@ -290,7 +322,7 @@ def _unplaced_counts(
     """Numbers beside a list of distinct cells are more likely counts than levels: ask."""
     rows = len(fields[0].codes)
     varied = [field for field in numeric if not _is_coded(field) and not _recurs(field)]
-    varied = [field for field in varied if not _IDENTIFIER.fullmatch(field.name.casefold())]
+    varied = [field for field in varied if not _names_identifier(field)]
     if len(varied) > 1 and rows <= _LONGEST_DOUBTFUL and not guided:
         names = ",".join(field.name for field in varied)
         raise InputError(
@@ -300,7 +332,7 @@ def _unplaced_counts(
         )
     for field in reversed(numeric):
         rest = [other for other in fields if other is not field]
-        if _is_coded(field) or _IDENTIFIER.fullmatch(field.name.casefold()):
+        if _is_coded(field) or _names_identifier(field):
             continue
         if _lists_cells(rest, 2) and reader.whole_numbers(field) is not None:
             raise InputError(
@@ -328,6 +360,10 @@ def _is_coded(field: Field) -> bool:
         return False
     values = {number(text, ".") for text in field.texts} - {None}
     return values <= {0, 1} or (values == {1, 2} and len(field.codes) > 3)
+
+
+def _names_identifier(field: Field) -> bool:
+    return any(map(_IDENTIFIER.fullmatch, (field.name.casefold(), phrase(field.name))))
 
 
 def _recurs(field: Field) -> bool:

@@ -4,34 +4,48 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from exactab.data.crosstab import names_size
 from exactab.data.table import Table
+from exactab.data.words import are_opposites, contrast, names_measurement, names_size
 from exactab.errors import InputError
 
-_NOT_COUNTS = re.compile(r"year|age|dose|(.* )?(rate|ratio|mean|median|sd)")
-_OPPOSITE = re.compile(r"y|controls|(not |non-?|un)(tested|enrolled|randomi[sz]ed|patients)", re.I)
 _PLAIN_LEVEL = re.compile(r"y|yes|no|true|false|controls?|(not|non|no)[ ._-].*|[-+<>\d].*")
+_SMALLEST_ROUND_SIZE = 5
 
 
-def check_no_sizes(table: Table, layout: str) -> None:
-    """Refuse a level that is named as group sizes are, and is never less than the others."""
+def check_no_sizes(table: Table) -> None:
+    """Refuse a cross-tab's level that is named as group sizes are, and is never below the rest."""
     for axis, levels in enumerate(table.levels.values()):
-        sizes = [i for i, level in enumerate(levels) if names_size(level)]
-        others = [str(level) for i, level in enumerate(levels) if i not in sizes]
-        if len(sizes) != 1 or not others or any(map(_OPPOSITE.fullmatch, others)):
-            continue
         counts = np.moveaxis(table.counts, axis, 0)
-        if not (counts <= counts[sizes[0]]).all():
-            continue
-        size = str(levels[sizes[0]])
-        remedy = "put the number without the event in its place"
-        if layout == "crosstab" and axis == len(table.names) - 1:
-            remedy = f"give events={others[0]!r} trials={size!r}"
-        raise InputError(
-            f"{size!r} looks like the size of each group, which would count {others[0]!r} twice. "
-            f"If it is, {remedy}; if it counts other cases, give layout={layout!r}."
-        )
+        largest = (counts == counts.max(axis=0)).reshape(len(levels), -1).all(axis=1)
+        for at in np.flatnonzero(largest)[:2].tolist() if len(levels) > 1 else ():
+            size = str(levels[at])
+            others = [str(level) for level in levels if level != levels[at]]
+            if any(other.casefold() == "y" or are_opposites(other, size) for other in others):
+                continue
+            across = axis == len(table.names) - 1
+            if not (_named_as_size(size, others) or (across and _is_planned(counts, at, size))):
+                continue
+            remedy = "put the number without the event in its place"
+            if across:
+                remedy = f"give events={others[0]!r} trials={size!r}"
+            raise InputError(
+                f"{size!r} looks like the size of each group, which would count {others[0]!r} "
+                f"twice. If it is, {remedy}; if it counts other cases, give layout='crosstab'."
+            )
+
+
+def _named_as_size(size: str, others: Sequence[str]) -> bool:
+    own, other = contrast(size, others[0])
+    return (names_size(size) or names_size(own)) and not names_size(other)
+
+
+def _is_planned(counts: NDArray[np.int64], at: int, name: str) -> bool:
+    """Whether the larger of two columns never changes, as with groups of a planned size."""
+    sizes, events = counts[at], counts[at - 1]
+    steady = not np.ptp(sizes) and np.ptp(events) and sizes.min() >= _SMALLEST_ROUND_SIZE
+    return bool(len(counts) == 2 and steady and not _PLAIN_LEVEL.fullmatch(name.casefold()))
 
 
 def crosstab_notes(table: Table) -> list[str]:
@@ -39,7 +53,8 @@ def crosstab_notes(table: Table) -> list[str]:
     columns = [str(level) for level in table.levels[table.names[-1]]]
     _check_names(columns)
     notes = []
-    if not any(_PLAIN_LEVEL.fullmatch(name.casefold()) for name in columns):
+    plain = any(_PLAIN_LEVEL.fullmatch(name.casefold()) for name in columns)
+    if not plain and not are_opposites(columns[0], columns[-1]):
         notes += _nested(table, columns)
     for axis, levels in enumerate(table.levels.values()):
         counts = np.moveaxis(table.counts, axis, 0)
@@ -52,7 +67,7 @@ def crosstab_notes(table: Table) -> list[str]:
 
 
 def _check_names(columns: Sequence[str]) -> None:
-    measures = [name for name in columns if _NOT_COUNTS.fullmatch(name.casefold())]
+    measures = [name for name in columns if names_measurement(name)]
     if measures:
         raise InputError(
             f"The column {measures[0]!r} does not look like counts. Remove it; or give "
@@ -67,11 +82,9 @@ def _nested(table: Table, columns: Sequence[str]) -> list[str]:
     pairs = table.counts.reshape(-1, 2)
     for part, whole in (0, 1), (1, 0):
         if (pairs[:, part] <= pairs[:, whole]).all():
-            remedy = f"give events={columns[part]!r} trials={columns[whole]!r}"
-            if len(columns) == 4:
-                remedy = "call each study's events and group sizes e1, n1, e2 and n2"
+            events, trials = ",".join(columns[part::2]), ",".join(columns[whole::2])
             return [
                 f"Took {columns[part]!r} and {columns[whole]!r} to count different cases, as in a "
-                f"cross-tab. If one is out of the other, {remedy}."
+                f"cross-tab. If one is out of the other, give events={events!r} trials={trials!r}."
             ]
     return []

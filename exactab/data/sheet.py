@@ -1,7 +1,7 @@
 """The named columns of a grid: its header found, and titles, units and footnotes set aside."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -28,6 +28,16 @@ class Field:
     lines: NDArray[np.int64]
     above: tuple[str, ...] = ()
     """What stands over its name in the row before the header, if there is one."""
+    labels: Mapping[str, str] | None = None
+    """The value labels of those texts that have one, where the file's format can declare them."""
+    ordinal: bool = False
+    declared_missing: tuple[str, ...] = ()
+    """The values that were blanked because the file declares them missing."""
+
+    @property
+    def is_labelled(self) -> bool:
+        """Whether every value has a label, so that its numbers are only codes."""
+        return bool(self.labels) and all(text in (self.labels or ()) for text in self.texts if text)
 
     @cached_property
     def uses(self) -> NDArray[np.intp]:
@@ -40,8 +50,9 @@ class Field:
         return f"Line {self.lines[np.argmax(self.codes == code)]}{column}"
 
     def column(self) -> list[str]:
-        """Every row's text."""
-        return [self.texts[code] for code in self.codes]
+        """Every row's text, or its label."""
+        shown = [(self.labels or {}).get(text, text) for text in self.texts]
+        return [shown[code] for code in self.codes]
 
     def keeping(self, rows: NDArray[np.bool_]) -> "Field":
         """The field on those rows alone."""
@@ -56,26 +67,34 @@ class Sheet:
     fields: tuple[Field, ...]
     header: int
     notes: tuple[str, ...] = ()
+    weight: str | None = None
+    """The column that the file itself says to weight its rows by."""
 
     @property
     def lines(self) -> NDArray[np.int64]:
         """Each row's line in the file."""
         return self.fields[0].lines
 
+    def called(self, name: str) -> list[Field]:
+        """The columns of that name, of which there is at least one."""
+        wanted = matching_name("column", name, [field.name for field in self.fields if field.name])
+        return [field for field in self.fields if field.name == wanted]
+
     def field(self, name: str) -> Field:
         """The one column of that name."""
-        wanted = matching_name("column", name, [field.name for field in self.fields if field.name])
-        found = [field for field in self.fields if field.name == wanted]
+        found = self.called(name)
         if len(found) > 1:
-            raise InputError(f"{len(found)} columns are called {wanted!r}; rename all but one.")
+            raise InputError(
+                f"{len(found)} columns are called {found[0].name!r}; rename all but one."
+            )
         return found[0]
 
     def keeping(self, rows: NDArray[np.bool_], *notes: str) -> "Sheet":
         """The sheet on those rows alone, with `notes` saying why."""
         if not rows.any():
-            raise _no_rows()
+            raise no_rows()
         fields = tuple(field.keeping(rows) for field in self.fields)
-        return Sheet(fields, self.header, self.notes + notes)
+        return replace(self, fields=fields, notes=self.notes + notes)
 
 
 def matching_name(kind: str, name: object, known: Sequence[str]) -> str:
@@ -102,7 +121,7 @@ def sheet_of(grid: Grid, header: int | None) -> Sheet:
     start = 0 if top is None else top + 1
     rows, notes = _data_rows(grid, start)
     if not len(rows):
-        raise _no_rows()
+        raise no_rows()
     body, lines = grid.cells[rows], grid.lines[rows]
     if top is not None and _lacks_corner(names, body):
         names = ["", *names[:-1]]
@@ -129,7 +148,8 @@ def _compacted(codes: NDArray[np.integer], texts: list[str]) -> tuple[NDArray[np
     return (np.cumsum(present) - 1)[codes], [texts[i] for i in np.flatnonzero(present).tolist()]
 
 
-def _no_rows() -> InputError:
+def no_rows() -> InputError:
+    """The error for a file with nothing under its column names."""
     return InputError("The file has a header but no rows of data under it.")
 
 

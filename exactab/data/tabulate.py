@@ -1,7 +1,6 @@
 """From rows of cases, or of cells with their counts, to an array of counts."""
 
 import math
-import re
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from exactab.data.levels import MISSING, Column
 from exactab.data.notes import Guess
+from exactab.data.words import phrase
 from exactab.errors import InputError
 
 LARGEST_TOTAL = 2**62
@@ -19,7 +19,6 @@ COUNT_NAMES = ("count", "counts", "freq", "frequency")
 _MOST_CODES = 20
 """A numeric column of cases with more distinct values is taken for a measurement."""
 _FEWEST_IDENTIFIERS = 8
-_ID = re.compile(r"(.*[ ._])?id")
 
 
 class Tabulation(NamedTuple):
@@ -97,7 +96,9 @@ def check_categories(
 ) -> tuple[str, ...]:
     """Refuse a column of identifiers or measurements; one that was `chosen` gets a note instead."""
     doubts = {
-        column.name: doubt for column in columns if (doubt := _doubt(column, counted, len(columns)))
+        column.name: doubt
+        for column in columns
+        if (doubt := why_no_category(column, counted, len(columns)))
     }
     for name, doubt in doubts.items():
         if name not in chosen:
@@ -107,10 +108,13 @@ def check_categories(
     return tuple(Guess(f"{doubt} Each was taken as a level.") for doubt in doubts.values())
 
 
-def _doubt(column: Column, counted: bool, axes: int) -> str | None:
+def why_no_category(column: Column, counted: bool, axes: int) -> str | None:
+    """Why one of so many `axes` looks like identifiers or measurements, if it does."""
     rows, size = int((column.codes != MISSING).sum()), len(column.levels)
     numeric = not any(isinstance(level, str) for level in column.levels)
-    fewest = 3 if _ID.fullmatch(column.name.casefold()) and not counted else _FEWEST_IDENTIFIERS
+    fewest = (
+        3 if phrase(column.name).split()[-1:] == ["id"] and not counted else _FEWEST_IDENTIFIERS
+    )
     if size < fewest or (counted and axes < 3):
         return None
     if size == rows or (2 * size > rows and size > _MOST_CODES):

@@ -3,14 +3,14 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.data.levels import Column, sorted_column
+from exactab.data.levels import MISSING, Column, sorted_column
 from exactab.data.notes import Guess, few
 from exactab.data.numerals import MARKS, Value, is_number, readings
 from exactab.data.sheet import Field
@@ -45,19 +45,26 @@ class Interpreter:
 
     def numeric_share(self, source: Field) -> float:
         """The share of a field's different values that are numbers, judged on a sample."""
+        if source.is_labelled:
+            return 0
         texts = [text for text in source.texts[:_SAMPLED_TEXTS] if not self.is_missing(text)]
         return sum(is_number(_bare(text)) for text in texts) / max(len(texts), 1)
 
-    def whole_numbers(self, source: Field) -> NDArray[np.int64] | None:
+    def whole_numbers(self, source: Field, gaps: bool = False) -> NDArray[np.int64] | None:
         """A field's counts if it holds nothing else. It leaves no note."""
         try:
-            return Interpreter(self.decimal, self.point_is_decimal).counts(source)
+            return replace(self, notes=[]).counts(source, gaps)
         except InputError:
             return None
 
-    def counts(self, source: Field) -> NDArray[np.int64]:
-        """A field of whole numbers, zero or more. Anything else is an error that names its line."""
-        ways = self._readings([_bare(text) for text in source.texts])
+    def counts(self, source: Field, gaps: bool = False) -> NDArray[np.int64]:
+        """A field of whole numbers, zero or more. Anything else is an error that names its line.
+
+        With `gaps`, a missing value is `MISSING`.
+        """
+        absent = np.array([gaps and self.is_missing(text) for text in source.texts])
+        texts = zip(source.texts, absent, strict=True)
+        ways = self._readings(["0" if gap else _bare(text) for text, gap in texts])
         if len(ways) > 1:
             whole = [way for way in ways if not any(isinstance(x, Fraction) for x in way)]
             bare = any(text.isdecimal() for text in source.texts)
@@ -71,16 +78,25 @@ class Interpreter:
         for code, value in enumerate(ways[0]):
             if not isinstance(value, int) or not 0 <= value <= LARGEST_TOTAL:
                 shown = repr(source.texts[code]) if source.texts[code] else "empty"
-                hint = " If a point sets off thousands here, give decimal=','."
+                hint = ""
+                if re.fullmatch(r"[0-9]+[.][0-9]{3}", source.texts[code]) and source.labels is None:
+                    hint = " If a point sets off thousands here, give decimal=','."
+                elif gaps and value is None:
+                    hint = f" If it means that there is none, give missing={shown}."
                 raise InputError(
                     f"{source.place(code)}: the count is {shown}, but counts must be whole numbers "
-                    f"from 0 to 2^62.{hint if re.fullmatch(r'.[0-9]+[.][0-9]{3}.', shown) else ''}"
+                    f"from 0 to 2^62.{hint}"
                 )
-        return np.array(ways[0], np.int64)[source.codes]
+        return np.where(absent, MISSING, np.array(ways[0], np.int64))[source.codes]
 
     def levels(self, source: Field) -> Column:
-        """A field as categories in natural order: numbers if all are, else text."""
+        """A field as categories in natural order: numbers if all are, else text.
+
+        Value labels stand in for their codes, in the order of those codes.
+        """
         present = self._present(source)
+        if source.labels:
+            return self._labelled(source, present, source.labels)
         values: Sequence[Hashable] | None = None
         if self.numeric_share(source) == 1 and not any(re.match(r"0\d", text) for text in present):
             ways = self._readings(present)
@@ -91,6 +107,13 @@ class Interpreter:
     def covariate(self, source: Field, categorical: bool) -> Column:
         """A field as exact numbers, or as text. Numbers with a stray word are an error."""
         present = self._present(source)
+        if source.labels and (source.is_labelled or categorical):
+            return self._labelled(source, present, source.labels)
+        if source.labels:
+            self.guess(
+                f"Only some values of {source.name!r} have labels, so its codes were taken as "
+                f"numbers; write C({source.name}) to take them as categories."
+            )
         ways = self._readings(present)
         words = [text for text, value in zip(present, ways[0], strict=True) if value is None]
         if not words:
@@ -118,17 +141,31 @@ class Interpreter:
         )
 
     def _present(self, source: Field) -> list[str]:
+        if source.declared_missing:
+            listed = few(list(source.declared_missing))
+            self.notes.append(f"The file declares as missing in {source.name!r}: {listed}.")
+        labels = source.labels or {}
+        # A label is meant as it is written, even NA, unless the user lists it as missing.
+        absent = {text for text, label in labels.items() if label in (self.missing or ())}
         marked = [text for text in source.texts if text and self.is_missing(text)]
         if marked and self.missing is None:
             self.guess(
                 f"Read {', '.join(map(repr, marked))} in {source.name!r} as missing; "
                 "missing='' keeps every such word as a level."
             )
-        return [text for text in source.texts if not self.is_missing(text)]
+        return [text for text in source.texts if not (self.is_missing(text) or text in absent)]
 
     def _column(self, source: Field, present: list[str], values: Sequence[Hashable]) -> Column:
         meaning = dict(zip(present, values, strict=True))
-        return sorted_column(source.name, source.codes, [meaning.get(t) for t in source.texts])
+        column = sorted_column(source.name, source.codes, [meaning.get(t) for t in source.texts])
+        if source.ordinal and len(column.levels) > 2:
+            self.guess(f"Took {source.name!r} as ordered, since the file declares it ordinal.")
+            return replace(column, ordered=True)
+        return column
+
+    def _labelled(self, source: Field, present: list[str], labels: Mapping[str, str]) -> Column:
+        coded = self._column(source, present, present)
+        return replace(coded, levels=tuple(labels.get(str(code), code) for code in coded.levels))
 
     def _spelled(self, source: Field, present: list[str]) -> list[str]:
         """Each text's commonest spelling, as `Yes` for `yes`."""

@@ -1,13 +1,13 @@
 """One sheet of an xlsx, xls or ods workbook as a grid."""
 
-import datetime
 import io
 import re
 import zipfile
 from collections.abc import Iterator
-from typing import Any
+from contextlib import contextmanager
 
-from exactab.data.grid import MOST_FIELDS, Grid, grid_of, too_many_fields
+from exactab.data.grid import MOST_FIELDS, Grid, cell_text, grid_of, too_many_fields
+from exactab.data.notes import Guess, few
 from exactab.errors import InputError, unknown_name
 
 MOST_UNPACKED_BYTES = 2**30
@@ -21,28 +21,46 @@ def is_workbook(data: bytes) -> bool:
 
 
 def workbook_grid(data: bytes, sheet: str | int | None) -> tuple[Grid, tuple[str, ...]]:
-    """The sheet named, or numbered from 1; by default the first that holds a table."""
-    from python_calamine import CalamineError, CalamineWorkbook
+    """The sheet named, or numbered from 1; by default the first visible one that holds a table."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    try:
+    with _damage_named():
         if data.startswith(_ZIP):
             _check_size(data)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = workbook.sheet_names
-        wanted = names if sheet is None else [_sheet_name(sheet, names)]
+        every = workbook.sheets_metadata
+        wanted = [each.name for each in every if each.typ != SheetTypeEnum.ChartSheet]
+        hidden = [each.name for each in every if each.visible != SheetVisibleEnum.Visible]
+        if sheet is None:
+            wanted = [name for name in wanted if name not in hidden]
+        else:
+            wanted, hidden = [_sheet_name(sheet, workbook.sheet_names)], []
         filled = [(n, page) for n in wanted if (page := workbook.get_sheet_by_name(n)).height]
-    except (CalamineError, zipfile.BadZipFile) as error:
+        if not filled:
+            example = f", such as the hidden one, sheet={hidden[0]!r}" if hidden else " with sheet="
+            raise InputError(f"Nothing is on the sheets {wanted}; choose another{example}.")
+        # A sheet of one column is most often a cover page.
+        name, page = next((each for each in filled if each[1].width > 1), filled[0])
+        rows = page.to_python(skip_empty_area=False)
+    others = [repr(other) for other, _ in filled if other != name]
+    others += [f"the hidden {other!r}" for other in hidden]
+    note = Guess(f"Read the sheet {name!r}, not {few(others)}; choose another with sheet=.")
+    lines = ((line, list(map(cell_text, row))) for line, row in enumerate(rows, start=1))
+    return grid_of(lines, point_is_decimal=True), (note,) if others else ()
+
+
+@contextmanager
+def _damage_named() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    # A Rust panic is not an Exception, and its class cannot be imported.
+    except BaseException as error:
         raise InputError(
-            f"The workbook cannot be opened ({error}). Save it again as xlsx or CSV, "
-            "without a password."
+            f"The workbook cannot be opened ({error}). It may be damaged or cut short; save it "
+            "again as xlsx or CSV, without a password."
         ) from None
-    if not filled:
-        raise InputError(f"Nothing is on the sheets {wanted}; choose another with sheet=.")
-    # A sheet of one column is most often a cover page.
-    name, page = next((each for each in filled if each[1].width > 1), filled[0])
-    others = ", ".join(repr(other) for other, _ in filled if other != name)
-    notes = (f"Read the sheet {name!r}, not {others}; choose another with sheet=.",)
-    return grid_of(_rows(page), point_is_decimal=True), notes if others else ()
 
 
 def _sheet_name(sheet: str | int, names: list[str]) -> str:
@@ -71,19 +89,3 @@ def _check_size(data: bytes) -> None:
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-
-
-def _rows(page: Any) -> Iterator[tuple[int, list[str]]]:
-    for line, row in enumerate(page.to_python(skip_empty_area=False), start=1):
-        yield line, [_text(value) for value in row]
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        # A spreadsheet shows 15 digits; those beyond are the noise of binary arithmetic.
-        return str(int(value)) if value.is_integer() else f"{value:.15g}"
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return value.date().isoformat()
-    return str(value)

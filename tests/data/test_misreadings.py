@@ -76,7 +76,7 @@ def test_studies_with_events_and_group_sizes(header):
     ("text", "note"),
     [
         ("arm,cured,treated" + ROWS, "give events='cured' trials='treated'"),
-        ("paper,tdead,tn,cdead,cn" + STUDIES, "e1, n1, e2 and n2"),
+        ("town,lost,seen,gone,met" + STUDIES, "give events='lost,gone' trials='seen,met'"),
         (
             "arm,cured,ill\na,7,5\nb,2,9\nEveryone,9,14",
             "'Everyone' as a level, though it is the sum",

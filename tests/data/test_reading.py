@@ -8,7 +8,7 @@ import pytest
 import exactab as xt
 from exactab.data import decoding
 from exactab.data.covariates import read_model_data
-from exactab.data.reading import FileOptions
+from exactab.data.file_options import FileOptions
 from exactab.data.typed import typed_table
 
 CELLS = "site,cured,count\nLyon,No,1200\nLyon,Yes,3\nZürich,No,7\nZürich,Yes,2\n"

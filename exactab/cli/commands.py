@@ -9,8 +9,9 @@ import typer
 import exactab
 from exactab.cli.batches import Batch, write_batch
 from exactab.cli.effort import Effort, progress
+from exactab.cli.failures import with_flags
 from exactab.cli.groups import names, stated
-from exactab.cli.inputs import File, Input, flagged
+from exactab.cli.inputs import File, Input
 from exactab.cli.outputs import Output
 from exactab.cli.questions import (
     Alpha,
@@ -68,7 +69,9 @@ def analyze(
             parts = replace(parts, response=response)
         options = stated(split=names(split), alpha=alpha, rng=seed) | effort.arguments()
         analysis = exactab.analyze(table, **parts.arguments(), **options)
-        analysis = replace(analysis, notes=flagged(analysis.notes))
+        analysis = replace(
+            analysis, notes=tuple(type(note)(with_flags(note)) for note in analysis.notes)
+        )
         text = exactab.report(analysis, format=form)
     out.write(text)
 

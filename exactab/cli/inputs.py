@@ -4,11 +4,10 @@ import os
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from exactab.cli.failures import with_flags
 from exactab.cli.groups import names
 from exactab.errors import InputError
 
@@ -25,11 +24,11 @@ File = Annotated[
 ]
 
 
-def _data(metavar: str, text: str) -> Any:
+def _data(metavar: str, text: str) -> object:
     return typer.Option(metavar=metavar, help=text, rich_help_panel="Data")
 
 
-def _file(metavar: str, text: str) -> Any:
+def _file(metavar: str, text: str) -> object:
     return typer.Option(metavar=metavar, help=text, rich_help_panel="When a file is ambiguous")
 
 
@@ -76,7 +75,6 @@ class Input:
         """
         from exactab.data.arranging import arranged
         from exactab.data.reading import file_table, open_file, variables_beside
-        from exactab.data.table import with_notes
 
         wanted = names(self.variables)
         roles = [name for name in needed if name and not name.lstrip("-").isdecimal()]
@@ -93,8 +91,7 @@ class Input:
                 opened.reader.notes.append(f"Summed over {', '.join(unused)}.")
         elif opened.chosen and not wanted:
             variables = variables_beside(opened)
-        table = arranged(file_table(opened, variables), None, self.orders())
-        return with_notes(table, flagged(table.notes))
+        return arranged(file_table(opened, variables), None, self.orders())
 
     def read_for_model(self, file: str | None, formula: str, strata: Sequence[str]) -> "ModelData":
         """The rows that a formula is evaluated on."""
@@ -104,8 +101,7 @@ class Input:
             raise InputError("--variables does not apply here: the formula chooses the columns.")
         if self._given(file) is not None:
             return table_model_data(self.read(file))
-        data = read_model_data(file or "-", self.file_options(), formula, strata, self.orders())
-        return data._replace(notes=flagged(data.notes))
+        return read_model_data(file or "-", self.file_options(), formula, strata, self.orders())
 
     def file_options(self) -> "FileOptions":
         """The options that say how to read a file."""
@@ -156,11 +152,6 @@ class Input:
         return (
             typed_table(self.table or "") if self.example is None else datasets.load(self.example)
         )
-
-
-def flagged(notes: Sequence[str]) -> tuple[str, ...]:
-    """Notes with Python's arguments written as flags. A guess stays a guess."""
-    return tuple(type(note)(with_flags(note)) for note in notes)
 
 
 def _is_piped() -> bool:

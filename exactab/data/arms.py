@@ -19,6 +19,7 @@ from exactab.data.words import (
     names_size,
     split_words,
 )
+from exactab.errors import argument
 
 MOST_COLUMNS = 60
 """Among more numeric columns than this, no arms are sought."""
@@ -183,7 +184,7 @@ def naming(arms: Sequence[Arm]) -> str:
     """The options that name these arms' columns."""
     events = ",".join(dict.fromkeys(arm.events.name for arm in arms))
     trials = ",".join(dict.fromkeys(arm.size.name for arm in arms))
-    return f"events={events!r} trials={trials!r}"
+    return f"{argument('events', events)} {argument('trials', trials)}"
 
 
 def _contrasts_as_size(events: str, size: str) -> bool:

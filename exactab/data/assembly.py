@@ -18,7 +18,7 @@ from exactab.data.table import Table, default_names, tabulated
 from exactab.data.tabulate import check_categories, missing_note, tabulate, why_no_category
 from exactab.data.values import Interpreter
 from exactab.data.words import may_name_total, names_total
-from exactab.errors import InputError
+from exactab.errors import InputError, argument
 
 _MOST_SUBTOTALS = 5000
 _QUICKLY_SORTED = 5000
@@ -93,7 +93,9 @@ def complete_rows(
         return list(columns), complete
     if not complete.any():
         gaps = missing_note(columns).split("(", 1)[1].removesuffix(").")
-        raise InputError(f"Every row lacks a value ({gaps}); choose columns with variables=.")
+        raise InputError(
+            f"Every row lacks a value ({gaps}); choose columns with {argument('variables')}."
+        )
     reader.notes.append(missing_note(columns, weights))
     kept = []
     for column in columns:

@@ -21,7 +21,7 @@ from exactab.data.reading import file_table, open_file
 from exactab.data.studies import split_trials
 from exactab.data.table import Table, tabulated
 from exactab.data.tabulate import tabulate
-from exactab.errors import InputError
+from exactab.errors import InputError, argument
 from exactab.numeric.convert import decimal_text, rational
 
 if TYPE_CHECKING:
@@ -54,7 +54,8 @@ def read_model_data(
             raise InputError(
                 f"The file was read as a cross-tab, where {outcome!r} is a level of "
                 f"{table.names[-1]!r}. Write {table.names[-1]} as the response and give "
-                f"event={outcome!r}; or, if it is out of another column, name that with trials=."
+                f"{argument('event', outcome)}; or, if it is out of another column, name that "
+                f"with {argument('trials')}."
             )
         return table_model_data(arranged(table, None, order))
     weighted = layout.kind == "cells"
@@ -125,10 +126,13 @@ def _frame(
 
     if repeats is not None and repeats.sum(dtype=object) > MOST_CASES:
         raise InputError(
-            f"The counts add up to over {MOST_CASES:,} cases; give events and trials= instead."
+            f"The counts add up to over {MOST_CASES:,} cases; give events and "
+            f"{argument('trials')} instead."
         )
     if unused := set(order) - {column.name for column in columns}:
-        raise InputError(f"order= names {sorted(unused)}, which the model does not use.")
+        raise InputError(
+            f"{argument('order')} names {sorted(unused)}, which the model does not use."
+        )
     series = {}
     for name, codes, levels in ((each.name, each.codes, each.levels) for each in columns):
         codes = codes if repeats is None else codes.repeat(repeats)

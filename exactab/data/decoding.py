@@ -8,7 +8,7 @@ import sys
 from typing import IO, TypeAlias
 
 from exactab.data.notes import Guess
-from exactab.errors import InputError
+from exactab.errors import InputError, argument
 
 Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 """A path, "-" for standard input, or an open file."""
@@ -50,11 +50,14 @@ def decoded(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
         try:
             return data.decode(encoding), ()
         except LookupError:
-            raise InputError(f"encoding={encoding!r} is unknown; try cp1252 or utf-8.") from None
+            raise InputError(
+                f"{argument('encoding', encoding)} is unknown; try cp1252 or utf-8."
+            ) from None
         except UnicodeError as error:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(
-                f"Line {line} is not valid {encoding}; name the right one with encoding=."
+                f"Line {line} is not valid {encoding}; name the right one with "
+                f"{argument('encoding')}."
             ) from None
     if data.startswith((b"%PDF", b"\x89PNG", b"\x1f\x8b", b"PAR1")) or (
         re.search(rb"[\x01-\x08]", data[:_SAMPLE])
@@ -99,7 +102,7 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _legacy_text(data: bytes) -> tuple[str, tuple[str, ...]]:
-    remedy = "If labels look wrong, name the encoding with encoding=."
+    remedy = f"If labels look wrong, name the encoding with {argument('encoding')}."
     text = data.decode("utf-8", "surrogateescape")
     if not _NOT_WESTERN.search(text):
         text = _STRAY.sub(lambda stray: _western(ord(stray[0]) - 0xDC00), text)
@@ -114,9 +117,9 @@ def _legacy_text(data: bytes) -> tuple[str, tuple[str, ...]]:
             note = f"The file is not UTF-8 and was read as {best.encoding}. {remedy}"
             return data.decode(best.encoding), (Guess(note),)
     raise InputError(
-        "The file is not UTF-8, and its code page is unclear. Name it with encoding=, such as "
-        "cp1250 (Central European), cp1251 (Cyrillic), gbk (Chinese), cp932 (Japanese) or cp949 "
-        "(Korean)."
+        "The file is not UTF-8, and its code page is unclear. Name it with "
+        f"{argument('encoding')}, such as cp1250 (Central European), cp1251 (Cyrillic), gbk "
+        "(Chinese), cp932 (Japanese) or cp949 (Korean)."
     )
 
 

@@ -14,7 +14,7 @@ from exactab.data.sheet import Field, Sheet
 from exactab.data.study_layouts import check_no_arms, found_columns, from_arms, stated_columns
 from exactab.data.tabulate import count_column
 from exactab.data.values import Interpreter
-from exactab.errors import InputError, one_of
+from exactab.errors import InputError, argument, one_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,9 +59,13 @@ def weighted_layout(sheet: Sheet, reader: Interpreter) -> Layout | None:
     if reader.whole_numbers(weight) is None:
         raise InputError(
             f"The file weights its cases by {weight.name!r}, which is not always a whole number, "
-            "and an exact test needs counts. Give layout='cases' to count each row once."
+            f"and an exact test needs counts. Give {argument('layout', 'cases')} to count each "
+            "row once."
         )
-    note = f"The file weights its cases by {weight.name!r}; layout='cases' counts each row once."
+    note = (
+        f"The file weights its cases by {weight.name!r}; {argument('layout', 'cases')} counts "
+        "each row once."
+    )
     return Layout("cells", (weight,), note, stated=True)
 
 
@@ -87,7 +91,10 @@ def stated_layout(sheet: Sheet, reader: Interpreter, options: FileOptions) -> La
         counts = sheet.fields if bare else count_block(sheet.fields, reader)
     needed = {"cases": 0, "cells": 1, "studies": 4}.get(kind, max(len(counts), 1))
     if len(counts) != needed:
-        raise InputError(f"layout={kind!r} takes {needed} count columns, named with count=.")
+        raise InputError(
+            f"{argument('layout', kind)} takes {needed} count columns, named with "
+            f"{argument('count')}."
+        )
     if kind == "studies":
         study = stated_columns(counts, reader, certain=bool(options.layout and options.count))
         return Layout(kind, study.fields, stated=True, study=study)
@@ -104,11 +111,14 @@ def _stated_trials(sheet: Sheet, options: FileOptions) -> Layout:
     )
     kind = "trials" if len(events) == 1 else "studies"
     if not (events and trials) or options.count or options.layout not in (None, kind):
-        raise InputError("Give events= and trials= together, with no count= or other layout.")
+        raise InputError(
+            f"Give {argument('events')} and {argument('trials')} together, with no "
+            f"{argument('count')} or other layout."
+        )
     if len(events) != len(trials):
         raise InputError(
-            f"events= names {len(events)} columns and trials= names {len(trials)}. Name one of "
-            "each for every group, in the same order."
+            f"{argument('events')} names {len(events)} columns and {argument('trials')} names "
+            f"{len(trials)}. Name one of each for every group, in the same order."
         )
     # Arms of equal size may share a column.
     _check_once([*events, *set(trials)])

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.errors import InputError
+from exactab.errors import InputError, argument
 
 MOST_FIELDS = 50_000_000
 MOST_COLUMNS = 16_384
@@ -106,7 +106,9 @@ def delimited_grid(text: str, delimiter: str | None) -> Grid:
     if delimiter is None:
         delimiter = _likeliest_delimiter(text)
     if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
-        raise InputError(f"delimiter={delimiter!r} must be one character, 'tab' or 'space'.")
+        raise InputError(
+            f"{argument('delimiter', delimiter)} must be one character, 'tab' or 'space'."
+        )
     try:
         return grid_of(_rows(text, delimiter, strict=True), delimiter == ",")
     except csv.Error:

@@ -1,6 +1,5 @@
 """Which way a file lays out its counts. Where two readings are plausible, it is an error."""
 
-import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from exactab.data.arms import by_words, crossing, naming, nested_pairs
+from exactab.data.clues import (
+    are_distinct,
+    could_label_rows,
+    is_coded,
+    lists_cells,
+    names_identifier,
+    recurs,
+    sums_others,
+)
 from exactab.data.numerals import is_number, number
 from exactab.data.sheet import Field, Sheet
 from exactab.data.study_layouts import (
@@ -19,8 +27,8 @@ from exactab.data.study_layouts import (
 )
 from exactab.data.tabulate import COUNT_NAMES, count_column
 from exactab.data.values import Interpreter
-from exactab.data.words import may_name_total, names_size, names_total, phrase
-from exactab.errors import InputError
+from exactab.data.words import may_name_total, names_size, names_total
+from exactab.errors import InputError, argument
 
 LAYOUTS = ("cases", "cells", "trials", "studies", "crosstab")
 _WEIGHT = re.compile(r"n|num|number|weights?|wt|cases|anzahl|total|(n|num|number|count)[ ._]\w.*")
@@ -28,7 +36,6 @@ _TRIALS = re.compile(
     r"n|m|totals?|trials|size|n[ ._]?(total|trials)|at[ ._]risk|tested|enrolled|patients|subjects"
 )
 _EVENTS = re.compile(r"(n[ ._]?)?(events?|success(es)?|cases|deaths|responders|positives)|[rxyk]")
-_IDENTIFIER = re.compile(r"(.*[ ._])?id|subject|patient|case|obs|record|name|participant|no\.?|#")
 _PERCENTAGE = re.compile(r".*%.*|(.*[ ._])?(percent(age)?|pct|prop(ortion)?)([ ._].*)?")
 _SHARE = re.compile(r"\d+ ?(/|of) ?\d+( ?\(.*%\))?|[\d.,]+ ?%")
 _PEOPLE = re.compile(r"people|persons|patients|subjects|participants|respondents")
@@ -68,7 +75,7 @@ def without_row_names(sheet: Sheet) -> Sheet:
         return sheet
     numeric = all(all(map(is_number, field.texts[:_LONGEST_DOUBTFUL])) for field in rest)
     listing = any(
-        (len(field.codes) > 3 and (_is_coded(field) or _recurs(field)))
+        (len(field.codes) > 3 and (is_coded(field) or recurs(field)))
         or field.name.casefold() in ("n", "trials", *COUNT_NAMES)
         for field in rest
     )
@@ -107,7 +114,7 @@ def detected(sheet: Sheet, reader: Interpreter, chosen: Collection[str]) -> Layo
     if not numeric:
         return Layout("cases")
     if not sheet.header and len(numeric) == len(fields):
-        if len(sheet.lines) > 8 and all(map(_is_coded, fields)):
+        if len(sheet.lines) > 8 and all(map(is_coded, fields)):
             raise _either("rows of cases with no header", "cases", "a table of counts", "crosstab")
         return Layout("crosstab", fields)
     return (
@@ -128,7 +135,9 @@ def count_block(fields: Sequence[Field], reader: Interpreter) -> tuple[Field, ..
     stubs = 1
     while stubs < len(fields) - 1 and not reader.numeric_share(fields[stubs]):
         stubs += 1
-    while stubs < len(fields) - 2 and _recurs(fields[stubs]) and not _labelled(fields[:stubs]):
+    while (
+        stubs < len(fields) - 2 and recurs(fields[stubs]) and not could_label_rows(fields[:stubs])
+    ):
         stubs += 1
     return tuple(fields[stubs:])
 
@@ -139,7 +148,7 @@ def _may_be_events(field: Field, fields: Sequence[Field], reader: Interpreter) -
     if len(sizes) != 1 or field is fields[0]:
         return False
     groups = [other for other in fields if other not in (field, sizes[0])]
-    if not groups or not _lists_cells(groups, 2):
+    if not groups or not lists_cells(groups, 2):
         return False
     events, trials = reader.whole_numbers(field), reader.whole_numbers(sizes[0])
     return events is not None and trials is not None and bool((events <= trials).all())
@@ -149,11 +158,11 @@ def _check_no_shares(fields: Sequence[Field], free: Sequence[Field]) -> None:
     """Refuse a summary whose cells read 7/12 or 58%: as cases, each would be a level."""
     shares = [field for field in fields[1:] if all(map(_SHARE.fullmatch, field.texts))]
     labels = [field for field in fields if field not in shares]
-    if shares and all(field in free for field in shares) and _lists_cells(labels, 1):
+    if shares and all(field in free for field in shares) and lists_cells(labels, 1):
         raise InputError(
             f"The column {shares[0].name!r} holds shares such as {shares[0].texts[0]!r}, and a "
             "test needs counts. Put the events and the totals in columns of their own, or give "
-            "layout='cases' if each row is one case."
+            f"{argument('layout', 'cases')} if each row is one case."
         )
 
 
@@ -173,12 +182,13 @@ def _check_chosen_classify(sheet: Sheet, reader: Interpreter, chosen: Collection
     named = [field for field in layout.counts if field.name in chosen]
     stubs = [field for field in sheet.fields if field not in layout.counts]
     # Two numeric variables, or a column that names each row, point to cases after all.
-    if len(named) == 1 and not _is_coded(named[0]) and _lists_cells(stubs, 2):
+    if len(named) == 1 and not is_coded(named[0]) and lists_cells(stubs, 2):
         name = named[0].name
         raise InputError(
             f"The file looks like a cross-tab, where {name!r} is a level and not a variable. Give "
-            f"event={name!r} to make it the outcome of interest; or events= and trials= if it is "
-            "out of another column; or layout='cases' if each row is one case."
+            f"{argument('event', name)} to make it the outcome of interest; or "
+            f"{argument('events')} and {argument('trials')} if it is out of another column; or "
+            f"{argument('layout', 'cases')} if each row is one case."
         )
 
 
@@ -188,13 +198,13 @@ def _studies(
     by_study = lists_studies(fields[0])
     counts = [field for field in numeric if field is not fields[0]]
     # Among cases, columns of 0 and 1 may well cross by name, as pain_before and mood_after do.
-    if not by_study and all(_is_coded(field) or _names_identifier(field) for field in counts):
+    if not by_study and all(is_coded(field) or names_identifier(field) for field in counts):
         return None
     if study := found_columns(numeric, reader):
         lettered = [field.name for field in study.fields] == [*"ABCD"] and len(fields) > 4
-        if by_study or not (lettered or all(map(_is_coded, study.fields))):
+        if by_study or not (lettered or all(map(is_coded, study.fields))):
             return Layout("studies", study.fields, study=study)
-    if not (by_study and _distinct(fields[:1])):
+    if not (by_study and are_distinct(fields[:1])):
         return None
     check_no_arms(counts, by_study, reader)
     wide = len(counts) == 4 == len(fields) - 1
@@ -204,7 +214,10 @@ def _studies(
         raise InputError(
             "The file could be a 2x2 table on each row or a cross-tab. Give "
             + (f"{naming(arms)} if those are each group's events and size; or " if arms else "")
-            + f"layout='studies' count={cells!r} for a table's four cells; or layout='crosstab'."
+            + (
+                f"{argument('layout', 'studies')} {argument('count', cells)} for a table's four "
+                f"cells; or {argument('layout', 'crosstab')}."
+            )
         )
     return None
 
@@ -213,18 +226,18 @@ def _events_and_trials(
     fields: Sequence[Field], numeric: Sequence[Field], reader: Interpreter
 ) -> Layout | None:
     trials = [field for field in numeric if _TRIALS.fullmatch(field.name.casefold())]
-    if len(trials) != 1 or _sums_others(fields, trials[0], reader):
+    if len(trials) != 1 or sums_others(fields, trials[0], reader):
         return None
     others = [field for field in numeric if field is not trials[0] and field is not fields[0]]
     named = [field for field in numeric if _EVENTS.fullmatch(field.name.casefold())]
     if trials[0].name.casefold() == "trials" and not named:
-        named = [field for field in others if not _is_coded(field)]
+        named = [field for field in others if not is_coded(field)]
     if len(named) != 1 or (named[0].name, trials[0].name) == ("Y", "N"):
         return None
     # Rare events are all 0 or 1, as the codes of a response are; but then no group has two rows.
     groups = [field for field in fields if field not in (named[0], trials[0])]
-    rare = named[0].name.casefold().endswith("s") and _lists_cells(groups, 1)
-    if _is_coded(named[0]) and not rare and trials[0].name.casefold() != "trials":
+    rare = named[0].name.casefold().endswith("s") and lists_cells(groups, 1)
+    if is_coded(named[0]) and not rare and trials[0].name.casefold() != "trials":
         return None
     return Layout("trials", (named[0], trials[0]))
 
@@ -238,12 +251,12 @@ def _weighted(
         if not (_WEIGHT.fullmatch(name) or _TRIALS.fullmatch(name)) or len(fields) < 2:
             continue
         rest = [other for other in fields if other is not field]
-        if set(field.texts) <= {"0", "1"} or _sums_others(fields, field, reader):
+        if set(field.texts) <= {"0", "1"} or sums_others(fields, field, reader):
             continue
         keys = [other for other in rest if other in numeric]
-        needed = all(not _distinct([f for f in rest if f is not key]) for key in keys)
+        needed = all(not are_distinct([f for f in rest if f is not key]) for key in keys)
         # A weight may be a body's, so that name needs the plainest list of cells.
-        if needed and _lists_cells(rest, 2 if name.startswith("w") else 16):
+        if needed and lists_cells(rest, 2 if name.startswith("w") else 16):
             return Layout("cells", (field,), f"Read {field.name!r} as the count of each row.")
         if name != "n" and any(key.name.casefold() == "controls" for key in keys):
             continue
@@ -251,30 +264,24 @@ def _weighted(
         if events is not None:
             raise InputError(
                 f"The column {field.name!r} could hold counts or numbers of trials. Give "
-                f"events={events.name!r} trials={field.name!r} if one is out of the other; or "
-                f"count={field.name!r}; or layout='crosstab' if the two count different cases; or "
-                "layout='cases' if each row is one case."
+                f"{argument('events', events.name)} {argument('trials', field.name)} if one is "
+                f"out of the other; or {argument('count', field.name)}; or "
+                f"{argument('layout', 'crosstab')} if the two count different cases; or "
+                f"{argument('layout', 'cases')} if each row is one case."
             )
         if name in ("n", "trials") and not any(key.name == "Y" for key in keys[-2:]):
             raise InputError(
                 f"The column {field.name!r} could hold counts or numbers of trials. Give "
-                f"count={field.name!r}; or trials={field.name!r} and name the column of events "
-                "with events=; or layout='cases' if each row is one case."
+                f"{argument('count', field.name)}; or {argument('trials', field.name)} and name "
+                f"the column of events with {argument('events')}; or "
+                f"{argument('layout', 'cases')} if each row is one case."
             )
     return None
 
 
-def _lists_cells(fields: Sequence[Field], slack: int) -> bool:
-    """Whether the rows are distinct cells of these columns, and no column just numbers them."""
-    if len(fields) == 1:
-        return _distinct(fields) and not _names_identifier(fields[0])
-    numbering = any(len(field.texts) == len(field.codes) > 3 for field in fields)
-    return not numbering and _distinct(fields) and _fills_grid(fields, slack)
-
-
 def _bounded(trials: Field, others: Sequence[Field], reader: Interpreter) -> Field | None:
     """The one other column of varied numbers, if it never exceeds this one."""
-    varied = [field for field in others if not _is_coded(field)]
+    varied = [field for field in others if not is_coded(field)]
     if len(varied) != 1:
         return None
     events, sizes = reader.whole_numbers(varied[0]), reader.whole_numbers(trials)
@@ -285,7 +292,7 @@ def _bounded(trials: Field, others: Sequence[Field], reader: Interpreter) -> Fie
 def _crosstab(sheet: Sheet, numeric: Sequence[Field], reader: Interpreter) -> Layout | None:
     block = count_block(sheet.fields, reader)
     stubs = [field for field in sheet.fields if field not in block]
-    if len(block) < 2 or not _labelled(stubs):
+    if len(block) < 2 or not could_label_rows(stubs):
         return None
     if not all(field in numeric or field.texts == [""] for field in block):
         return None
@@ -295,22 +302,23 @@ def _crosstab(sheet: Sheet, numeric: Sequence[Field], reader: Interpreter) -> La
         steps = np.diff(np.array(headings, dtype=object))
         if not ((steps > 0).all() or (steps == -1).all()):
             raise InputError(
-                f"Line {sheet.header} could be column labels or a row of counts. Give header=0 if "
-                "the file has no header, or layout='crosstab' if it has one."
+                f"Line {sheet.header} could be column labels or a row of counts. Give "
+                f"{argument('header', 0)} if the file has no header, or "
+                f"{argument('layout', 'crosstab')} if it has one."
             )
     marked = any(map(names_total, [*corner.texts, block[-1].name])) or "\\" in corner.name
     if marked or None not in headings:
         return Layout("crosstab", block)
-    coded = rows > 3 and any(map(_is_coded, block))
-    if _names_identifier(corner) or (rows > _LONGEST_DOUBTFUL and coded):
+    coded = rows > 3 and any(map(is_coded, block))
+    if names_identifier(corner) or (rows > _LONGEST_DOUBTFUL and coded):
         return None
     if rows > _LONGEST_DOUBTFUL and any(reader.whole_numbers(field) is None for field in block):
         return None
     numbered = all(map(is_number, corner.texts))
     values = [number(text, ".") or 0 for text in corner.column()] if numbered else []
-    if not corner.name and not numbered and not all(map(_is_coded, block)):
+    if not corner.name and not numbered and not all(map(is_coded, block)):
         coded = False
-    if coded or values != sorted(values) or (numbered and rows > 3 and any(map(_recurs, block))):
+    if coded or values != sorted(values) or (numbered and rows > 3 and any(map(recurs, block))):
         raise _either("a cross-tab with its row labels first", "crosstab", "cases", "cases")
     note = "Read the file as a cross-tab with its row labels in the first column."
     return Layout("crosstab", block, note if numbered else None)
@@ -321,89 +329,36 @@ def _unplaced_counts(
 ) -> Layout | None:
     """Numbers beside a list of distinct cells are more likely counts than levels: ask."""
     rows = len(fields[0].codes)
-    varied = [field for field in numeric if not _is_coded(field) and not _recurs(field)]
-    varied = [field for field in varied if not _names_identifier(field)]
+    varied = [field for field in numeric if not is_coded(field) and not recurs(field)]
+    varied = [field for field in varied if not names_identifier(field)]
     if len(varied) > 1 and rows <= _LONGEST_DOUBTFUL and not guided:
         names = ",".join(field.name for field in varied)
         raise InputError(
-            f"The columns {names} could hold counts or measurements. Give count={names!r} for a "
-            "cross-tab, or events= and trials=; or, if each row is one case, choose the columns "
-            "to classify by with variables=."
+            f"The columns {names} could hold counts or measurements. Give "
+            f"{argument('count', names)} for a cross-tab, or {argument('events')} and "
+            f"{argument('trials')}; or, if each row is one case, choose the columns to classify "
+            f"by with {argument('variables')}."
         )
     for field in reversed(numeric):
         rest = [other for other in fields if other is not field]
-        if _is_coded(field) or _names_identifier(field):
+        if is_coded(field) or names_identifier(field):
             continue
-        if _lists_cells(rest, 2) and reader.whole_numbers(field) is not None:
+        if lists_cells(rest, 2) and reader.whole_numbers(field) is not None:
             raise InputError(
                 f"No two rows are alike, so the column {field.name!r} may hold counts. Give "
-                f"count={field.name!r} if it does, or layout='cases' if each row is one case."
+                f"{argument('count', field.name)} if it does, or {argument('layout', 'cases')} if "
+                "each row is one case."
             )
         if _PEOPLE.fullmatch(field.name.casefold()) and rows <= _LONGEST_DOUBTFUL:
             raise InputError(
-                f"The column {field.name!r} may hold counts. Give count={field.name!r} if it "
-                "does, or layout='cases' if each row is one case."
+                f"The column {field.name!r} may hold counts. Give {argument('count', field.name)} "
+                f"if it does, or {argument('layout', 'cases')} if each row is one case."
             )
     return None
 
 
 def _either(first: str, first_layout: str, second: str, second_layout: str) -> InputError:
     return InputError(
-        f"The file could be {first} or {second}. Settle it with layout={first_layout!r} or "
-        f"layout={second_layout!r}."
+        f"The file could be {first} or {second}. Settle it with "
+        f"{argument('layout', first_layout)} or {argument('layout', second_layout)}."
     )
-
-
-def _is_coded(field: Field) -> bool:
-    """Whether a column holds only the codes of a two-level variable."""
-    if len(field.texts) > 6:
-        return False
-    values = {number(text, ".") for text in field.texts} - {None}
-    return values <= {0, 1} or (values == {1, 2} and len(field.codes) > 3)
-
-
-def _names_identifier(field: Field) -> bool:
-    return any(map(_IDENTIFIER.fullmatch, (field.name.casefold(), phrase(field.name))))
-
-
-def _recurs(field: Field) -> bool:
-    return 2 * len(field.texts) <= len(field.codes)
-
-
-def _distinct(fields: Sequence[Field]) -> bool:
-    """Whether no two rows agree on all these columns."""
-    if not fields or math.prod(len(field.texts) for field in fields) < len(fields[0].codes):
-        return False
-    key = np.zeros(len(fields[0].codes), np.int64)
-    for field in fields:
-        key = np.unique(key * len(field.texts) + field.codes, return_inverse=True)[1]
-    return bool(key.max() + 1 == len(key))
-
-
-def _fills_grid(fields: Sequence[Field], slack: int) -> bool:
-    return math.prod(len(field.texts) for field in fields) <= slack * len(fields[0].codes)
-
-
-def _labelled(stubs: Sequence[Field]) -> bool:
-    """Whether these columns could label a cross-tab's rows, with outer labels written once."""
-    if len(stubs) > 1 and "" in stubs[0].texts and stubs[0].texts[stubs[0].codes[0]]:
-        return 2 * int(stubs[0].uses[stubs[0].texts.index("")]) + 1 >= len(stubs[0].codes)
-    return _fills_grid(stubs, 3) and _distinct(stubs)
-
-
-def _sums_others(fields: Sequence[Field], total: Field, reader: Interpreter) -> bool:
-    """Whether a column is the sum of two or more on one side of it, as a cross-tab's total is."""
-    at = fields.index(total)
-    return any(_sums_first(side, total, reader) for side in (fields[:at][::-1], fields[at + 1 :]))
-
-
-def _sums_first(fields: Sequence[Field], total: Field, reader: Interpreter) -> bool:
-    left = reader.whole_numbers(total)
-    for taken, field in enumerate(fields, start=1):
-        part = reader.whole_numbers(field)
-        if left is None or part is None:
-            return False
-        left = left - part
-        if taken > 1 and not left.any():
-            return True
-    return False

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from exactab.data.table import Table
 from exactab.data.words import are_opposites, contrast, names_measurement, names_size
-from exactab.errors import InputError
+from exactab.errors import InputError, argument
 
 _PLAIN_LEVEL = re.compile(r"y|yes|no|true|false|controls?|(not|non|no)[ ._-].*|[-+<>\d].*")
 _SMALLEST_ROUND_SIZE = 5
@@ -29,10 +29,11 @@ def check_no_sizes(table: Table) -> None:
                 continue
             remedy = "put the number without the event in its place"
             if across:
-                remedy = f"give events={others[0]!r} trials={size!r}"
+                remedy = f"give {argument('events', others[0])} {argument('trials', size)}"
             raise InputError(
                 f"{size!r} looks like the size of each group, which would count {others[0]!r} "
-                f"twice. If it is, {remedy}; if it counts other cases, give layout='crosstab'."
+                f"twice. If it is, {remedy}; if it counts other cases, give "
+                f"{argument('layout', 'crosstab')}."
             )
 
 
@@ -71,7 +72,8 @@ def _check_names(columns: Sequence[str]) -> None:
     if measures:
         raise InputError(
             f"The column {measures[0]!r} does not look like counts. Remove it; or give "
-            "layout='crosstab' if it does hold counts, or layout='cases' if each row is one case."
+            f"{argument('layout', 'crosstab')} if it does hold counts, or "
+            f"{argument('layout', 'cases')} if each row is one case."
         )
 
 
@@ -85,6 +87,7 @@ def _nested(table: Table, columns: Sequence[str]) -> list[str]:
             events, trials = ",".join(columns[part::2]), ",".join(columns[whole::2])
             return [
                 f"Took {columns[part]!r} and {columns[whole]!r} to count different cases, as in a "
-                f"cross-tab. If one is out of the other, give events={events!r} trials={trials!r}."
+                f"cross-tab. If one is out of the other, give {argument('events', events)} "
+                f"{argument('trials', trials)}."
             ]
     return []

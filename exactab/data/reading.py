@@ -42,7 +42,7 @@ from exactab.data.table import Table, default_names
 from exactab.data.tabulate import MOST_AXES
 from exactab.data.values import Interpreter
 from exactab.data.workbooks import is_workbook, workbook_grid
-from exactab.errors import InputError, one_of
+from exactab.errors import InputError, argument, one_of
 
 _MOST_UNASKED_CELLS = 100_000
 
@@ -179,7 +179,9 @@ def file_table(file: OpenFile, variables: Sequence[str] | None) -> Table:
     else:
         if variables is None and not all(field.name for field in sheet.fields):
             named = ",".join(f.name for f in sheet.fields if f.name and f not in layout.counts)
-            raise InputError(f"A column has no name. Give it one, or give variables={named!r}.")
+            raise InputError(
+                f"A column has no name. Give it one, or give {argument('variables', named)}."
+            )
         if variables is not None and len({sheet.field(n) for n in variables}) < len(variables):
             raise InputError(f"A column is named twice in {list(variables)}; name each once.")
         table = listed_table(sheet, layout, reader, variables, file.chosen)
@@ -198,7 +200,7 @@ def variables_beside(file: OpenFile) -> list[str] | None:
     if len(file.chosen) > 1 and others and _spoiled(file, names):
         file.reader.guess(
             f"Summed over {few(others)}, which have too many levels or gaps to stratify by all; "
-            "name any to allow for with strata=."
+            f"name any to allow for with {argument('strata')}."
         )
         return [name for name in names if name in file.chosen]
     return names
@@ -244,4 +246,4 @@ def _sheet(source: Source, options: FileOptions) -> tuple[Sheet, bool]:
 def _check_unused(options: FileOptions, kind: str, *names: str) -> None:
     for name in names:
         if getattr(options, name) not in (None, ""):
-            raise InputError(f"{name}= does not apply to {kind}; leave it out.")
+            raise InputError(f"{argument(name)} does not apply to {kind}; leave it out.")

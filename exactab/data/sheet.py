@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from exactab.data.grid import BLANK, Grid, cleaned
 from exactab.data.notes import Guess
 from exactab.data.numerals import is_number
-from exactab.errors import InputError, unknown_name
+from exactab.errors import InputError, argument, unknown_name
 
 _TOP = 60
 """The header is sought among this many rows."""
@@ -157,7 +157,9 @@ def _given_row(grid: Grid, header: int) -> int | None:
     if header == 0:
         return None
     if isinstance(header, bool) or header not in grid.lines:
-        raise InputError(f"header={header!r} must be the number of a line that is not blank, or 0.")
+        raise InputError(
+            f"{argument('header', header)} must be the number of a line that is not blank, or 0."
+        )
     return int(np.argmax(grid.lines == header))
 
 
@@ -186,7 +188,7 @@ def _header_row(grid: Grid) -> int | None:
     if _repeats_below(grid, top).all() and len(names) > 1:
         raise InputError(
             f"Line {grid.lines[top]} looks like data, not column names. Add a header, or give "
-            "header=0 to call the columns A, B, C."
+            f"{argument('header', 0)} to call the columns A, B, C."
         )
     return top
 

@@ -19,7 +19,7 @@ from exactab.data.decoding import Source, source_bytes
 from exactab.data.grid import MOST_FIELDS, cell_text, cleaned, too_many_fields
 from exactab.data.notes import Guess, few
 from exactab.data.sheet import Field, Sheet, no_rows
-from exactab.errors import InputError
+from exactab.errors import InputError, argument
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,7 +71,8 @@ def _damage_named(what: str) -> Iterator[None]:
         remedy = "It may be damaged or cut short; save it again."
         if isinstance(error, UnicodeError) or re.search("encoding|character set", str(error)):
             remedy = (
-                "Name its encoding with encoding=, such as cp1252; if that fails, save it again."
+                f"Name its encoding with {argument('encoding')}, such as cp1252; if that fails, "
+                "save it again."
             )
         raise InputError(f"The {what} cannot be read ({error}). {remedy}") from None
 

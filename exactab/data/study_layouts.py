@@ -31,7 +31,7 @@ from exactab.data.words import (
     names_size,
     phrase,
 )
-from exactab.errors import InputError
+from exactab.errors import InputError, argument
 
 _STUDY = re.compile(
     r"(study|trial|cent(re|er)|stratum|site|author|studlab|clinic|paper|studie|[ée]tude|estudi?o|"
@@ -116,7 +116,7 @@ def found_columns(numeric: Sequence[Field], reader: Interpreter) -> StudyColumns
                 return from_arms(ways[0])
             if ways:
                 raise _sizes_or_counts(
-                    ways, "layout='crosstab'" if not run else _as_cells(run.fields)
+                    ways, f"{argument('layout', 'crosstab')}" if not run else _as_cells(run.fields)
                 )
     if run and len(numeric) < 8:
         _check_not_nested(run, reader, _as_cells(run.fields))
@@ -153,7 +153,7 @@ def check_no_arms(block: Sequence[Field], by_study: bool, reader: Interpreter) -
     crossed = _repeated(block) or crossing(block, by_words)
     crossed = crossed or (crossing(block, by_letters) if spelled else None)
     if crossed and (by_study or len(crossed.fields) == len(block)):
-        _check_not_nested(crossed, reader, "layout='crosstab'")
+        _check_not_nested(crossed, reader, f"{argument('layout', 'crosstab')}")
 
 
 def _check_not_nested(crossed: Crossing, reader: Interpreter, otherwise: str) -> None:
@@ -203,8 +203,8 @@ def _from_cells(crossed: Crossing) -> StudyColumns:
 def _as_cells(four: Sequence[Field]) -> str:
     names = [field.name for field in four]
     if len(set(names)) < 4:
-        return "layout='crosstab'"
-    return f"layout='studies' count={','.join(names)!r}"
+        return f"{argument('layout', 'crosstab')}"
+    return f"{argument('layout', 'studies')} {argument('count', ','.join(names))}"
 
 
 def _sizes_or_counts(ways: Sequence[Sequence[Arm]], otherwise: str) -> InputError:

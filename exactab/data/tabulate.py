@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from exactab.data.levels import MISSING, Column
 from exactab.data.notes import Guess
 from exactab.data.words import phrase
-from exactab.errors import InputError
+from exactab.errors import InputError, argument
 
 LARGEST_TOTAL = 2**62
 MOST_CELLS = 10_000_000
@@ -34,23 +34,30 @@ def count_column(names: Iterable[str]) -> str | None:
     """The one column that is named as counts usually are, if there is one."""
     found = [name for name in names if name.casefold() in COUNT_NAMES]
     if len(found) > 1:
-        raise InputError(f"The columns {found} could each hold the counts; choose with count=.")
+        raise InputError(
+            f"The columns {found} could each hold the counts; choose with {argument('count')}."
+        )
     return found[0] if found else None
 
 
 def tabulate(columns: Sequence[Column], weights: NDArray[np.int64] | None = None) -> Tabulation:
     """Cross-classify the rows, each counted `weights` times. Incomplete rows go in a note."""
     if not columns:
-        raise InputError("There is no column to classify the rows by; name some with variables=.")
+        raise InputError(
+            f"There is no column to classify the rows by; name some with {argument('variables')}."
+        )
     for column in columns:
         if not (column.codes != MISSING).any():
             raise InputError(
-                f"The column {column.name!r} has no values; choose others with variables=."
+                f"The column {column.name!r} has no values; choose others with "
+                f"{argument('variables')}."
             )
     shape = checked_shape(columns)
     complete = np.logical_and.reduce([column.codes != MISSING for column in columns])
     if not complete.any():
-        raise InputError("Every row has a missing value; choose fewer columns with variables=.")
+        raise InputError(
+            f"Every row has a missing value; choose fewer columns with {argument('variables')}."
+        )
     if weights is not None and weights.sum(dtype=float) > LARGEST_TOTAL:
         raise total_too_large()
     cells = np.ravel_multi_index([column.codes[complete] for column in columns], shape)
@@ -73,9 +80,9 @@ def checked_shape(columns: Sequence[Column]) -> tuple[int, ...]:
     if len(shape) > MOST_AXES or math.prod(shape) > MOST_CELLS:
         widest = max(columns, key=lambda column: len(column.levels))
         raise InputError(
-            f"These {len(shape)} columns would make a table past the limit of {MOST_CELLS:,} cells "
-            f"and {MOST_AXES} axes; {widest.name!r} alone has {len(widest.levels):,} levels. "
-            "Choose fewer columns with variables=."
+            f"These {len(shape)} columns would make a table past the limit of {MOST_CELLS:,} "
+            f"cells and {MOST_AXES} axes; {widest.name!r} alone has {len(widest.levels):,} "
+            f"levels. Choose fewer columns with {argument('variables')}."
         )
     return shape
 
@@ -103,7 +110,7 @@ def check_categories(
     for name, doubt in doubts.items():
         if name not in chosen:
             others = ",".join(column.name for column in columns if column.name not in doubts)
-            example = f", as in variables={others!r}" if others else ""
+            example = f", as in {argument('variables', others)}" if others else ""
             raise InputError(f"{doubt} Name the columns to classify by{example}.")
     return tuple(Guess(f"{doubt} Each was taken as a level.") for doubt in doubts.values())
 

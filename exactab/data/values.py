@@ -15,7 +15,7 @@ from exactab.data.notes import Guess, few
 from exactab.data.numerals import MARKS, Value, is_number, readings
 from exactab.data.sheet import Field
 from exactab.data.tabulate import LARGEST_TOTAL
-from exactab.errors import InputError
+from exactab.errors import InputError, argument
 
 MISSING_MARKERS = frozenset(
     ("NA", "N/A", "n/a", "NaN", "nan", "<NA>", "NULL", "null", ".", "?", "#N/A", "#NULL!")
@@ -72,7 +72,8 @@ class Interpreter:
                 raise self._ambiguity(source, ways)
             at = _first_difference(ways)
             self.guess(
-                f"Read {source.texts[at]!r} as {whole[0][at]}; decimal= names the decimal mark."
+                f"Read {source.texts[at]!r} as {whole[0][at]}; {argument('decimal')} names the "
+                "decimal mark."
             )
             ways = whole
         for code, value in enumerate(ways[0]):
@@ -80,9 +81,12 @@ class Interpreter:
                 shown = repr(source.texts[code]) if source.texts[code] else "empty"
                 hint = ""
                 if re.fullmatch(r"[0-9]+[.][0-9]{3}", source.texts[code]) and source.labels is None:
-                    hint = " If a point sets off thousands here, give decimal=','."
+                    hint = f" If a point sets off thousands here, give {argument('decimal', ',')}."
                 elif gaps and value is None:
-                    hint = f" If it means that there is none, give missing={shown}."
+                    hint = (
+                        " If it means that there is none, give "
+                        f"{argument('missing', source.texts[code])}."
+                    )
                 raise InputError(
                     f"{source.place(code)}: the count is {shown}, but counts must be whole numbers "
                     f"from 0 to 2^62.{hint}"
@@ -123,8 +127,8 @@ class Interpreter:
         if len(present) > 2 * len(words) and not categorical:
             raise InputError(
                 f"{source.place(source.texts.index(words[0]))}: {words[0]!r} is not a number, "
-                "though most values there are. Correct it, list it with missing=, or write "
-                f"C({source.name}) to take the values as categories."
+                f"though most values there are. Correct it, list it with {argument('missing')}, "
+                f"or write C({source.name}) to take the values as categories."
             )
         return self._column(source, present, self._spelled(source, present))
 
@@ -136,8 +140,8 @@ class Interpreter:
         code = _first_difference(ways)
         first, second = (_level(way[code], "") for way in ways)
         return InputError(
-            f"{source.place(code)}: {source.texts[code]!r} could be {first} or {second}. "
-            "Settle it with decimal='.' or decimal=','."
+            f"{source.place(code)}: {source.texts[code]!r} could be {first} or {second}. Settle "
+            f"it with {argument('decimal', '.')} or {argument('decimal', ',')}."
         )
 
     def _present(self, source: Field) -> list[str]:
@@ -151,7 +155,7 @@ class Interpreter:
         if marked and self.missing is None:
             self.guess(
                 f"Read {', '.join(map(repr, marked))} in {source.name!r} as missing; "
-                "missing='' keeps every such word as a level."
+                f"{argument('missing', '')} keeps every such word as a level."
             )
         return [text for text in source.texts if not (self.is_missing(text) or text in absent)]
 
@@ -187,7 +191,8 @@ class Interpreter:
                 merged += [f"{text!r} as {best!r}" for text in spellings if text != best]
         if merged:
             self.guess(
-                f"In {source.name!r}, read {few(merged)}; merge_spellings=False keeps them apart."
+                f"In {source.name!r}, read {few(merged)}; {argument('merge_spellings', False)} "
+                "keeps them apart."
             )
         if apart:
             self.guess(f"In {source.name!r}, kept {few(apart)} as different levels.")

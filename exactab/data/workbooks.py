@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from exactab.data.grid import MOST_FIELDS, Grid, cell_text, grid_of, too_many_fields
 from exactab.data.notes import Guess, few
-from exactab.errors import InputError, unknown_name
+from exactab.errors import InputError, argument, unknown_name
 
 MOST_UNPACKED_BYTES = 2**30
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -37,14 +37,20 @@ def workbook_grid(data: bytes, sheet: str | int | None) -> tuple[Grid, tuple[str
             wanted, hidden = [_sheet_name(sheet, workbook.sheet_names)], []
         filled = [(n, page) for n in wanted if (page := workbook.get_sheet_by_name(n)).height]
         if not filled:
-            example = f", such as the hidden one, sheet={hidden[0]!r}" if hidden else " with sheet="
+            example = (
+                f", such as the hidden one, {argument('sheet', hidden[0])}"
+                if hidden
+                else f" with {argument('sheet')}"
+            )
             raise InputError(f"Nothing is on the sheets {wanted}; choose another{example}.")
         # A sheet of one column is most often a cover page.
         name, page = next((each for each in filled if each[1].width > 1), filled[0])
         rows = page.to_python(skip_empty_area=False)
     others = [repr(other) for other, _ in filled if other != name]
     others += [f"the hidden {other!r}" for other in hidden]
-    note = Guess(f"Read the sheet {name!r}, not {few(others)}; choose another with sheet=.")
+    note = Guess(
+        f"Read the sheet {name!r}, not {few(others)}; choose another with {argument('sheet')}."
+    )
     lines = ((line, list(map(cell_text, row))) for line, row in enumerate(rows, start=1))
     return grid_of(lines, point_is_decimal=True), (note,) if others else ()
 

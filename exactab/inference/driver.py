@@ -124,6 +124,8 @@ def _result(kind: type[Kind], label: Label, task: Task, rung: Rung, answer: Answ
     conventions = options.conventions(
         sided=statistic.sided, rules="two_sided" in rung.takes, midp="midp" in rung.takes
     )
+    if label.measure in ("rate", "rate ratio") and "rate" in label.options:
+        conventions.pop("odds_ratio", None)
     return kind(
         label.test,
         answer.title or label.title,

@@ -1,24 +1,20 @@
 """Time exactab beside its peers, and check every answer.
 
-    python -m tests.benchmarks --reference FOLDER [NAME ...]
+    python -m tests.benchmarks [NAME ...]
 
-FOLDER holds workloads.json and the data files it names. Each NAME picks the workloads whose names
-begin with it. The exit status is 1 if exactab gets an answer wrong.
+Each NAME picks the workloads whose names begin with it. The exit status is 1 if exactab gets an
+answer wrong.
 """
 
 import argparse
-import json
 import random
 import statistics
 import sys
-from pathlib import Path
 
-from tests.benchmarks import contenders
+from tests.benchmarks import contenders, data
 from tests.benchmarks.measure import duration, measured
 
 AGREEMENT = 1e-12
-# The listed values for these two were made with a tie tolerance of 1e-9, and are off by 1e-9.
-CORRECTED = {"zelen_catheters": 0.026328762646907873, "zelen_preeclampsia": 0.00029008825904014825}
 
 
 def own_workloads():
@@ -51,20 +47,22 @@ def own_workloads():
     yield {"id": "import_and_first_test", "test": "import", "code": first}
 
 
-def listed_workloads(folder):
-    if folder is None or not (folder / "workloads.json").exists():
-        print("workloads.json is absent (see --reference), so only the built-in workloads run.\n")
-        return
-    for workload in json.loads((folder / "workloads.json").read_text()):
-        workload["pvalue"] = CORRECTED.get(workload["id"], workload["pvalue"])
-        if "file" in workload:
-            workload["file"] = folder / workload["file"]
-        if workload["test"] == "common_odds_ratio":
-            options = {"arithmetic": "float"}
-            yield workload | {"id": workload["id"] + "_float", "options": options, "interval": True}
-        if workload["test"] in ("common_odds_ratio", "Logistic", "Factorial"):
-            workload["options"] = {"arithmetic": "exact"}
-        yield workload
+def listed_workloads():
+    for workload in data.workloads():
+        exact = {"options": {"arithmetic": "exact"}} if "term" in workload else {}
+        yield workload | exact | {"test": workload["kind"]}
+    for strata in 50, 200, 1000:
+        rng = random.Random(strata)
+        events = (sum(rng.random() < 0.3 for _ in range(50)) for _ in range(2 * strata))
+        rows = [[count, 50 - count] for count in events]
+        table = [rows[k : k + 2] for k in range(0, len(rows), 2)]
+        workload = {"id": f"strata_{strata}x50", "test": "common_odds_ratio", "table": table}
+        yield workload | {
+            "id": f"{workload['id']}_float",
+            "options": {"arithmetic": "float"},
+            "interval": True,
+        }
+        yield workload | {"options": {"arithmetic": "exact"}}
 
 
 def entrants(workload):
@@ -97,13 +95,14 @@ def main():
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("names", nargs="*", metavar="NAME")
-    parser.add_argument("--reference", type=Path, metavar="FOLDER")
     arguments = parser.parse_args()
     wrong, against_fexact = False, []
-    for workload in [*listed_workloads(arguments.reference), *own_workloads()]:
+    for workload in [*listed_workloads(), *own_workloads()]:
         if not workload["id"].startswith(tuple(arguments.names) or ""):
             continue
         print(workload["id"])
+        if workload["test"] == "common_odds_ratio":
+            workload["pvalue"] = contenders.product_tree(workload)()
         ours = None
         for name in entrants(workload):
             result = measured(getattr(contenders, name), workload)

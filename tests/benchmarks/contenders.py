@@ -19,7 +19,7 @@ def ours(workload, **options):
     if test == "Logistic":
         import pandas as pd
 
-        frame = pd.read_csv(workload["file"])
+        frame = pd.DataFrame(workload["columns"])
         arguments = workload["formula"], frame, workload.get("trials")
         xt.Logistic.from_formula(*arguments)
         return lambda: _answer(xt.Logistic.from_formula(*arguments).test(term, **options), workload)

@@ -239,4 +239,5 @@ def _stack(cells: Sequence[tuple[Any, ...]]) -> Values:
 
 
 def _decimals(size: Any) -> int:
-    return max(0, int(gmpy2.log10(size)) + 1)
+    with binary_precision(5):
+        return max(0, int(gmpy2.log10(size)) + 1)

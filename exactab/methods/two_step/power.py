@@ -152,7 +152,8 @@ class Design:
         self.levels = step_levels(levels, self.alpha, self.dfs, digits)
         # The power is one less a probability, and may be as small as the least level.
         least = min(to_mpq(level) for level in (self.alpha, *self.levels) if level)
-        self.digits += int(-gmpy2.log10(least))
+        with binary_precision(5):
+            self.digits += int(-gmpy2.log10(least))
         ones = [1] * len(layers.counts)
         if odds_ratios is None:
             tables = fit_common(layers.counts, ones, self.digits).tables(())

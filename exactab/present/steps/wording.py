@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from exactab.data.table import Table
 from exactab.numeric.convert import exact_value, fraction, fraction_text, to_number
+from exactab.numeric.precision import DEFAULT_DIGITS, binary_precision
+from exactab.numeric.types import Mpfr
 from exactab.present.derivation import Recipes, Step
 from exactab.present.document import Block, Grid, Paragraph, Row, grid
 from exactab.results.text import number_text
@@ -79,7 +81,11 @@ def equals(value: Any) -> str:
 
 def ratio(top: Any, bottom: Any) -> Any:
     """The ratio of two integers: exact if they are short, and quick however long they are."""
-    return fraction(top, bottom) if bottom < _LONG else to_number(gmpy2.mpfr(top) / bottom)
+    if bottom < _LONG:
+        return fraction(top, bottom)
+    with binary_precision(DEFAULT_DIGITS):
+        rounded: Mpfr = gmpy2.mpfr(top) / bottom
+    return to_number(rounded)
 
 
 def exact(value: Any) -> Fraction:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -38,6 +39,8 @@ class Job:
     options: Settings
     seed: int | None
     confidence_level: Fraction | None
+    serial: bytes = field(default_factory=lambda: os.urandom(16))
+    """Tells one job from the next, for an executor that would replay a call it has seen."""
 
     @property
     def name(self) -> str | None:
@@ -67,7 +70,6 @@ class Job:
         )
         rng = checked_seed(cast("Seed", given.pop("rng", None)))
         job = cls(chosen, given, None, level)
-        # The seed is chosen here and not by a worker, since an executor may cache a repeated call.
         seeded = rng is not None or (job.name and may_sample(given.get("method")))
         return replace(job, seed=chosen_seed(rng)) if seeded else job
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from exactab.data.table import Table
 from exactab.engine.choices import Arithmetic, Method, TwoSided
-from exactab.errors import InputError
+from exactab.errors import InputError, TooLargeError
 from exactab.numeric.convert import fraction_text, integer_text, nearest_float, to_mpf, to_number
 from exactab.numeric.interval import Interval, probability
 from exactab.numeric.precision import DEFAULT_DIGITS, context
@@ -244,6 +244,11 @@ class Result:
 
         With `confidence_level=None` the estimate and interval are left null and not computed.
         """
+        if (
+            confidence_level is not None
+            and (kept := within_budget(self, confidence_level)) is not self
+        ):
+            return kept.to_dict(confidence_level)
         estimated = confidence_level is not None and self.precise.estimator is not None
         exact = self.precise.pvalue if self.samples is None else None
         level = probability(confidence_level, "confidence_level") if estimated else None
@@ -293,12 +298,23 @@ class Result:
         return f"<Result {self.test}{term}: {p_text(self).replace(' ', '')}, {self.method}>"
 
     def __str__(self) -> str:
-        rows, sentences = _description(self)
+        rows, sentences = _description(within_budget(self))
         lines = [f"  {line}" for line in aligned(rows).splitlines()]
         return encodable("\n".join([printable(heading(self)), *lines, *map(printable, sentences)]))
 
     def _repr_html_(self) -> str:
-        return html_table(heading(self), *_description(self))
+        return html_table(heading(self), *_description(within_budget(self)))
+
+
+def within_budget(result: Result, confidence_level: NumberLike = 0.95) -> Result:
+    """The result to show: without its estimate, and with a note, if that passes the budget."""
+    try:
+        if result.precise.estimator is not None:
+            _ = result.precise.estimate, result.precise.confidence_interval(confidence_level)
+    except TooLargeError as error:
+        notes = (*result.notes, f"There is no estimate or interval. {error}")
+        return replace(result, precise=replace(result.precise, estimator=None), notes=notes)
+    return result
 
 
 def heading(result: Result) -> str:

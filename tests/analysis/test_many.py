@@ -149,6 +149,20 @@ def test_a_dask_cluster_gives_the_serial_rows():
     )
     with cluster, distributed.Client(cluster) as client:
         assert_same_as_serial(client.get_executor())
+        tables, options = [[[3, 1], [1, 3]]] * 2, {"method": "monte-carlo", "samples": 50}
+
+        def own(table):
+            return xt.fisher_exact(table, **options)
+
+        # Streams that are open together hold their futures, which Dask would hand out again.
+        for test, given in ("fisher_exact", options), (own, None):
+            streams = [
+                xt.analyze_many(tables, test, options=given, executor=client.get_executor())
+                for _ in range(3)
+            ]
+            assert (
+                len({row.result.seed for rows in zip(*streams, strict=True) for row in rows}) == 6
+            )
 
 
 @pytest.mark.parametrize(

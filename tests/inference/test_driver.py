@@ -37,7 +37,7 @@ def test_the_standard_error_is_the_spread_over_seeds(case):
     stated = np.sqrt(np.mean([each.standard_error**2 for each in runs]))
     # The spread of 200 runs is itself known to about 5%, and less well where p is capped at 1.
     assert stated == pytest.approx(pvalues.std(ddof=1), rel=0.25 if "cap" in case else 0.15)
-    assert abs(pvalues.mean() - test(table, **options).pvalue) < stated
+    assert abs(pvalues.mean() - test(table, method="exact", **options).pvalue) < stated
 
 
 def test_halved_ties_narrow_the_standard_error():
@@ -94,3 +94,13 @@ def test_a_result_names_its_measure_only_where_it_estimates():
     assert xt.fisher_exact(TIED).measure == "odds ratio"
     assert xt.zelen_test([TIED, TIED], arithmetic="exact").measure is None
     assert xt.zelen_test([TIED, TIED], arithmetic="exact").precise.pvalue == Fraction(1)
+
+
+def test_an_interval_past_the_budget_is_refused_but_leaves_the_result_printable(monkeypatch):
+    result = xt.fisher_exact([[30, 12], [11, 33]], two_sided="blaker", budget=xt.Budget(seconds=5))
+    hours = iter(range(10**9, 10**12, 3600))
+    monkeypatch.setattr(budgets.time, "monotonic", lambda: next(hours))
+    with pytest.raises(xt.TooLargeError):
+        result.confidence_interval()
+    assert "There is no estimate or interval" in str(result)
+    assert (result.to_dict()["pvalue"], result.to_dict()["estimate"]) == (result.pvalue, None)

@@ -36,7 +36,15 @@ def test_wald_tests_lose_the_degrees_of_freedom_that_the_fit_does(seed):
     wald, plackett = xt.interaction_test(counts, "A:B:C"), xt.plackett_test(counts)
     assert wald.df == plackett.df == fitted.df
     assert wald.statistic == pytest.approx(plackett.statistic, rel=1e-12)
-    assert wald.statistic == pytest.approx(fitted.statistic, rel=0.1)
+    # The Wald statistic is what weighted least squares leaves of the log counts that are there.
+    cells = np.argwhere(counts)
+    design = np.hstack(
+        [np.eye(9)[3 * cells[:, i] + cells[:, j]] for i, j in [(0, 1), (0, 2), (1, 2)]]
+    )
+    root = np.sqrt(counts[counts > 0])
+    design, logs = design * root[:, None], 2 * root * np.log(root)
+    residuals = logs - design @ np.linalg.lstsq(design, logs)[0]
+    assert wald.statistic == pytest.approx(residuals @ residuals, rel=1e-9)
 
 
 @pytest.mark.parametrize("test", [xt.woolf_test, xt.goodman_test, xt.plackett_test])
@@ -50,7 +58,9 @@ def test_haldanes_half_goes_in_every_cell_of_a_table_with_a_zero(estimator):
     result = xt.common_odds_ratio(STACK[0], estimator, correction="all")
     assert result.estimate == pytest.approx(10.5 * 0.5 / (20.5 * 30.5), rel=1e-14)
     assert round(result.estimate, 6) == 0.008397
-    assert xt.common_odds_ratio(STACK[1], estimator, correction="all").estimate == pytest.approx(1.2)
+    assert xt.common_odds_ratio(STACK[1], estimator, correction="all").estimate == pytest.approx(
+        1.2
+    )
 
 
 def test_haldanes_half_is_added_stratum_by_stratum():
@@ -79,7 +89,9 @@ def test_an_exact_test_corrects_each_table_of_its_reference_set():
     tables = [each for k in range(-5, 6) if (each := table + k * step).min() >= 0]
 
     def woolf(counts):
-        logs, weights = logs_and_weights(counts + 0.5 * (counts.min(axis=(1, 2)) == 0)[:, None, None])
+        logs, weights = logs_and_weights(
+            counts + 0.5 * (counts.min(axis=(1, 2)) == 0)[:, None, None]
+        )
         return (logs[0] - logs[1]) ** 2 / sum(1 / weights)
 
     chances = np.array([stats.poisson.pmf(each, 1).prod() for each in tables])

@@ -3,26 +3,30 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 
 from exactab.data.table import Table
-from exactab.engine.budget import Budget
+from exactab.engine.budget import SECOND, Budget
+from exactab.engine.choices import Method
 from exactab.errors import InputError, TooLargeError
+from exactab.inference.descent import WorkQuota, sharing
+from exactab.inference.options import Seed
+from exactab.inference.rungs.ladder import may_sample
 from exactab.inference.verdict import (
     Verdict,
     by_chance,
     judge,
     mantel_fleiss_counts,
     open_question,
+    qualified_p,
 )
 from exactab.results.analysis import Analysis
 from exactab.results.result import Result
 from exactab.results.text import (
     estimate_text,
     interval_text,
-    p_text,
     percent,
     pvalue_text,
     sampling_floor,
@@ -31,44 +35,29 @@ from exactab.results.text import (
 Test: TypeAlias = Callable[..., Result]
 """A named test with its table bound, waiting for the shared options."""
 
-_MOST_ATTEMPTS = 12
-_MOST_FALLBACKS = 6
-_SPENT = (
-    "To keep the whole analysis short, later tests use large-sample theory. "
-    "Run one on its own for its exact p-value."
-)
+_WORK = 24 * SECOND
 
 
 @dataclass
 class Findings:
-    """One analysis as it grows. Its limits count tests, so no choice depends on the clock."""
+    """One analysis as it grows. Its tests share a quota of work, counted from sizes."""
 
     alpha: Fraction
-    method: str
+    method: Method
     digits: int
     budget: Budget | None
-    rng: Any
+    rng: Seed
+    quota: WorkQuota = field(default_factory=lambda: WorkQuota(_WORK))
     results: list[Result] = field(default_factory=list)
     sentences: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     leading: list[int] = field(default_factory=list)
-    _attempts: int = 0
-    _fallbacks: int = 0
 
-    def run(self, test: Test, *, counted: bool = True) -> Result:
-        """A test by the analysis's method. One that is never costly need not be `counted`."""
-        method = self.method
-        spent = self._attempts >= _MOST_ATTEMPTS or self._fallbacks >= _MOST_FALLBACKS
-        if method == "auto" and spent and counted:
-            method = "asymptotic"
-            self.notes.append(_SPENT)
-        if method == "asymptotic":
-            return test(method=method, digits=self.digits)
-        seed = {} if method == "exact" else {"rng": self.rng}
-        result = test(method=method, digits=self.digits, budget=self.budget, **seed)
-        self._attempts += counted
-        self._fallbacks += result.method != "exact"
-        return result
+    def run(self, test: Test) -> Result:
+        """A test by the analysis's method."""
+        seed = {"rng": self.rng} if may_sample(self.method) else {}
+        with sharing(self.quota):
+            return test(method=self.method, digits=self.digits, budget=self.budget, **seed)
 
     def add(
         self,
@@ -121,16 +110,16 @@ class Findings:
         """A clause on whether the data show an `effect`, which the hypothesis `null` denies."""
         verdict = self.verdict(result, expected=expected)
         if verdict is Verdict.OPEN:
-            return open_question(null)
+            return open_question(null, result)
         verb = "show" if verdict is Verdict.SHOWN else "do not show"
-        return f"the data {verb} {effect} ({p_text(result, kind=True)})"
+        return f"the data {verb} {effect} ({qualified_p(result)})"
 
     def effect(self, result: Result, table: Table, among: int = 1) -> str:
         """An odds ratio of the table's last two axes, its interval and its p-value, as a clause."""
         *_, (row, rows), (column, columns) = table.levels.items()
         verdict = self.verdict(result, among, mantel_fleiss_counts(table.counts))
         if verdict is Verdict.OPEN:
-            return open_question(f"the independence of {row} and {column}")
+            return open_question(f"the independence of {row} and {column}", result)
         figures = self.figures(result)
         if verdict is Verdict.NOT_SHOWN:
             return f"the data do not show an association of {row} with {column} ({figures})"
@@ -149,11 +138,11 @@ class Findings:
 
     def figures(self, result: Result) -> str:
         """A result's estimate and interval, if it has them, and its p-value."""
-        level, pvalue = 1 - self.alpha, p_text(result, kind=True)
+        level, pvalue = 1 - self.alpha, qualified_p(result)
         if result.precise.estimate is None:
             return pvalue
         return (
-            f"odds ratio {estimate_text(result, level)}, "
+            f"{result.measure} {estimate_text(result, level)}, "
             f"{percent(level)} interval {interval_text(result, level)}, {pvalue}"
         )
 

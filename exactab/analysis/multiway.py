@@ -9,13 +9,12 @@ from exactab.analysis.findings import Findings, and_text
 from exactab.analysis.two_way import chi_square_tests
 from exactab.data.table import Table, shape_text
 from exactab.errors import TooLargeError
-from exactab.inference.verdict import Verdict, by_chance, open_question
+from exactab.inference.verdict import Verdict, by_chance, open_question, qualified_p
 from exactab.methods.multiway.independence import independence_test
 from exactab.methods.multiway.loglinear import loglinear_test
 from exactab.methods.stratified.cmh import cmh_test
 from exactab.methods.stratified.common_odds_ratio import common_odds_ratio
 from exactab.results.result import Result
-from exactab.results.text import p_text
 
 _MOST_CELLS_FITTED = 100_000
 """Over all the tests of pairs; each needs a fit of the whole table."""
@@ -62,7 +61,7 @@ def effects(table: Table, findings: Findings) -> str:
     additive = [factors, *([factor, response] for factor in factors)]
     result = _model(table, additive, "interactions among the factors", findings)
     if result is not None and findings.shows(result):
-        pvalue = p_text(result, kind=True)
+        pvalue = qualified_p(result)
         findings.say(f"the factors interact: the effect of one depends on others ({pvalue})")
         if len(factors) > 2:
             _interacting_pairs(table, findings)
@@ -127,12 +126,14 @@ def _summarise(tested: dict[str, Result], opening: str, effect: str, findings: F
     for verdict in *Verdict, None:
         names = [name for name in tested if verdicts[name] is verdict]
         bare = "; ".join(names)
-        quoted = "; ".join(f"{name} ({p_text(tested[name], kind=True)})" for name in names)
+        quoted = "; ".join(f"{name} ({qualified_p(tested[name])})" for name in names)
         clauses = {
             Verdict.SHOWN: f"the data show an {effect} of {quoted}",
             Verdict.SUGGESTED: f"the data suggest an {effect} of {quoted}, {by_chance(among)}",
             Verdict.NOT_SHOWN: f"the data do not show an {effect} of {bare}",
-            Verdict.OPEN: open_question(f"any {effect} of {bare}"),
+            Verdict.OPEN: open_question(
+                f"any {effect} of {bare}", *(tested[name] for name in names)
+            ),
             None: f"the data cannot test an {effect} of {bare}",
         }
         if names:
@@ -173,9 +174,7 @@ def _interacting_pairs(table: Table, findings: Findings) -> None:
     tested = {}
     for pair in pairs:
         reduced = [margin for margin in full if margin != [*pair, response]]
-        result = loglinear_test(
-            table, reduced, within=full, method="asymptotic", digits=findings.digits
-        )
+        result = findings.run(partial(loglinear_test, table, reduced, within=full))
         term = ":".join(pair)
         tested[" with ".join(pair)] = findings.add(result, title="Test of interaction", term=term)
     _summarise(tested, "among pairs of factors", "interaction", findings)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from exactab.data.arranging import axis_name, level_named
 from exactab.data.table import Axis, Table, axis_index
 from exactab.errors import InputError, argument
+from exactab.inference.degenerate import drop_empty_levels
 from exactab.inference.strata import listing
 
 
@@ -108,14 +109,7 @@ def laid_out(
 
 def occupied(table: Table) -> Table:
     """The table without empty levels, nor axes that are then left with one, and notes on both."""
-    notes = []
-    for name, levels in table.levels.items():
-        totals = table.margin(name).counts
-        if not totals.all():
-            empty = [f"{name}={x}" for x, total in zip(levels, totals, strict=True) if not total]
-            notes.append(f"Set aside levels with no cases: {listing(empty)}.")
-            kept = [x for x, total in zip(levels, totals, strict=True) if total]
-            table = table.select(**{name: kept})
+    table, notes = drop_empty_levels(table), []
     varying = [name for name, size in zip(table.names, table.shape, strict=True) if size > 1]
     if len(table.names) > len(varying) > 1:
         constant = [name for name in table.names if name not in varying]

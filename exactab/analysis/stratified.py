@@ -9,7 +9,7 @@ from exactab.analysis.findings import Findings, and_text
 from exactab.data.table import Table
 from exactab.inference.degenerate import informative
 from exactab.inference.strata import Strata, listing, stratify
-from exactab.inference.verdict import Verdict, is_sound, judge, mantel_fleiss_counts
+from exactab.inference.verdict import Verdict, is_sound, judge, mantel_fleiss_counts, qualified_p
 from exactab.methods.multiway.independence import independence_test
 from exactab.methods.stratified.breslow_day import breslow_day_test
 from exactab.methods.stratified.cmh import cmh_test
@@ -19,10 +19,9 @@ from exactab.methods.two_step.two_step import two_step_test
 from exactab.methods.two_way.fisher import fisher_exact
 from exactab.numeric.convert import exact_value
 from exactab.results.result import Result
-from exactab.results.text import estimate_text, number_text, p_text
+from exactab.results.text import estimate_text, number_text
 
 _MOST_STRATA_SHOWN = 40
-_MOST_STRATA_COMPARED = 2000
 _LEAST_DISTORTION = math.log(1.1)
 """Epidemiologists count a change of a tenth in the estimate as confounding."""
 
@@ -35,9 +34,15 @@ def stratified(table: Table, findings: Findings) -> str:
     findings.notes += layers.notes
     each = _each_stratum(layers, findings)
     several = len(layers.counts) > 1
-    equal = _equal_odds_ratios(table, len(layers.counts), findings)
+    # The estimate matters most, so it has first call on the quota of work.
+    common = findings.run(partial(common_odds_ratio, table))
+    equal = findings.add(
+        findings.run(partial(zelen_test, table)),
+        [("Breslow-Day", partial(breslow_day_test, table))] if several else [],
+        term=":".join(table.names[:-1]),
+    )
     common = findings.add(
-        findings.run(partial(common_odds_ratio, table), counted=False),
+        common,
         [("Cochran-Mantel-Haenszel", partial(cmh_test, table))] if len(layers.counts) else [],
         term=row,
         leading=True,
@@ -49,7 +54,7 @@ def stratified(table: Table, findings: Findings) -> str:
     elif findings.shows(equal):
         findings.say(
             f"the odds ratio of {row} and {column} differs with {by} "
-            f"({p_text(equal, kind=True)}), so no one odds ratio describes every stratum"
+            f"({qualified_p(equal)}), so no one odds ratio describes every stratum"
         )
         _say_strata(each, findings)
         findings.say(f"on average over the strata, {findings.effect(common, table)}")
@@ -62,17 +67,6 @@ def stratified(table: Table, findings: Findings) -> str:
         _two_step(table, equal, common, findings)
     _pooled(layers, common, findings)
     return f"{row} by {column}, within {by}: {table.counts.size // 4:,} 2x2 tables"
-
-
-def _equal_odds_ratios(table: Table, strata: int, findings: Findings) -> Result:
-    term, large_sample = ":".join(table.names[:-1]), partial(breslow_day_test, table)
-    if strata > _MOST_STRATA_COMPARED and findings.method in ("auto", "asymptotic"):
-        findings.notes.append(
-            "There are too many strata for Zelen's test here; Breslow-Day's stands in."
-        )
-        return findings.add(large_sample(digits=findings.digits), term=term)
-    result = findings.run(partial(zelen_test, table), counted=False)
-    return findings.add(result, [("Breslow-Day", large_sample)] if strata > 1 else [], term=term)
 
 
 def _each_stratum(layers: Strata, findings: Findings) -> list[Result]:
@@ -88,7 +82,7 @@ def _each_stratum(layers: Strata, findings: Findings) -> list[Result]:
 
 
 def _two_by_two(table: Table, within: str, findings: Findings) -> Result:
-    result = findings.run(partial(fisher_exact, table), counted=False)
+    result = findings.run(partial(fisher_exact, table))
     beside = [("Pearson", partial(independence_test, table))]
     return findings.add(result, beside, term=table.names[0], within=within)
 

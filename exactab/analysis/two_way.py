@@ -6,12 +6,12 @@ import numpy as np
 
 from exactab.analysis.findings import Findings, Test
 from exactab.data.table import Table, shape_text
-from exactab.inference.verdict import Verdict, mantel_fleiss_counts
+from exactab.inference.verdict import Verdict, mantel_fleiss_counts, qualified_p
 from exactab.methods.multiway.independence import independence_test
 from exactab.methods.multiway.loglinear import loglinear_test
 from exactab.methods.two_way.fisher import fisher_exact
 from exactab.methods.two_way.trend import trend_test
-from exactab.results.text import number_text, p_text
+from exactab.results.text import number_text
 
 
 def chi_square_tests(test: Test) -> list[tuple[str, Test]]:
@@ -92,5 +92,5 @@ def _trend(table: Table, findings: Findings) -> None:
     clause = findings.claim(result, "a trend", "a trend", expected)
     if findings.verdict(result, expected=expected) is Verdict.SHOWN and result.log_estimate:
         way = "rise" if result.log_estimate > 0 else "fall"
-        clause = f"the odds of {outcome}={outcomes[1]} {way} with it ({p_text(result, kind=True)})"
+        clause = f"the odds of {outcome}={outcomes[1]} {way} with it ({qualified_p(result)})"
     findings.say(f"if the values of {name} are taken as scores, {clause}")

@@ -7,12 +7,22 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from exactab.numeric.convert import at_most, exact_value
+from exactab.numeric.convert import at_most, exact_value, to_mpf, to_number
+from exactab.numeric.precision import context
 from exactab.numeric.tails import chi_square_sf
-from exactab.results.result import Result
+from exactab.numeric.types import Number
+from exactab.results.result import Result, proven_range
+from exactab.results.text import is_upper_limit, p_text
 
 _AMPLE = 5
 _DIGITS = 10
+_LARGE_SAMPLE = ("asymptotic", "firth")
+_KINDS = {
+    "monte-carlo": "Monte Carlo",
+    "importance": "importance-sampled",
+    "asymptotic": "large-sample",
+    "firth": "Firth's large-sample",
+}
 
 
 class Verdict(Enum):
@@ -36,9 +46,31 @@ def judge(
     if not is_sound(result, expected):
         plain = _is_overwhelming(result, level / among, _expected(result, expected))
         return Verdict.SHOWN if plain else Verdict.OPEN
-    if at_most(pvalue, level / among):
+    least, most = _reach(result, pvalue)
+    if at_most(most, level / among):
         return Verdict.SHOWN
-    return Verdict.SUGGESTED if at_most(pvalue, level) else Verdict.NOT_SHOWN
+    if at_most(most, level):
+        return Verdict.SUGGESTED
+    return Verdict.OPEN if at_most(least, level) else Verdict.NOT_SHOWN
+
+
+def _reach(result: Result, pvalue: Number) -> tuple[Number, Number]:
+    """The least and the most that the true p-value may be.
+
+    A Monte Carlo one counts the data among the draws, so it keeps its level as it stands. One from
+    weighted draws does not, and is given two standard errors.
+    """
+    if is_upper_limit(result):
+        return Fraction(0), pvalue
+    working = context(_DIGITS)
+    middle = to_mpf(working, pvalue)
+    if result.arithmetic == "bounds":
+        error = middle * (result.error_bound or 0)
+    elif result.method == "importance":
+        error = 2 * to_mpf(working, result.precise.standard_error or 0)
+    else:
+        return pvalue, pvalue
+    return to_number(middle - error), to_number(middle + error)
 
 
 def is_sound(result: Result, expected: ArrayLike | None = None) -> bool:
@@ -47,7 +79,7 @@ def is_sound(result: Result, expected: ArrayLike | None = None) -> bool:
     A large-sample one needs ample expected counts: the result's own, unless the test rests on
     others, which are then given as `expected`. With neither it is not relied on.
     """
-    if result.method != "asymptotic" or result.df == 0:
+    if result.method not in _LARGE_SAMPLE or result.df == 0:
         return True
     return counts_are_ample(_expected(result, expected), result.df or 1)
 
@@ -68,9 +100,23 @@ def _is_overwhelming(result: Result, level: Fraction, expected: NDArray[np.float
     return at_most(chi_square_sf(half, result.df or 1, _DIGITS), level)
 
 
-def open_question(topic: str) -> str:
-    """The clause for an open verdict. It quotes no p-value, since that would be believed."""
-    return f"the question of {topic} is open: the counts are too small for a large-sample test"
+def qualified_p(result: Result) -> str:
+    """A p-value with how it was got, as "exact p = 0.031"."""
+    clause = f"{_KINDS.get(result.method, result.method)} {p_text(result)}"
+    if result.arithmetic == "bounds":
+        return f"{clause}, proven between {' and '.join(proven_range(result))}"
+    return clause
+
+
+def open_question(topic: str, *results: Result) -> str:
+    """The clause for open verdicts. It quotes no unsound p-value, since that would be believed."""
+    reasons = dict.fromkeys(
+        "the counts are too small for a large-sample test"
+        if result.method in _LARGE_SAMPLE
+        else f"the p-value is not known closely enough to decide ({qualified_p(result)})"
+        for result in results
+    )
+    return f"the question of {topic} is open: {', or '.join(reasons)}"
 
 
 def by_chance(among: int, kind: str = "such tests") -> str:

@@ -11,7 +11,7 @@ from exactab.inference.answer import ONE_POINT
 from exactab.inference.descent import WorkQuota, sharing
 from exactab.inference.options import Options
 from exactab.inference.regression import term_test
-from exactab.inference.verdict import Verdict, by_chance, judge, open_question
+from exactab.inference.verdict import Verdict, by_chance, judge, open_question, qualified_p
 from exactab.models.factorial_cells import Binary, Cells
 from exactab.results.analysis import Analysis
 from exactab.results.result import Result
@@ -56,7 +56,7 @@ class _Search:
         """Analyse cells that are one of `parts` that the search might have come to."""
         count = len(cells.factors)
         among = parts * (2**count - count - 1)
-        verdicts: list[Verdict | None] = []
+        verdicts: list[tuple[Result, Verdict | None]] = []
         for order in range(count, 1, -1):
             tests = {term: self.test(cells, term) for term in cells.terms_of_order(order)}
             judged = {term: self.verdict(cells, term, tests[term], among) for term in tests}
@@ -69,7 +69,7 @@ class _Search:
                     # A split that chance may have chosen could have been on any of the factors.
                     self.analyse(half, 2 * parts * (1 if shown else count))
                 return
-            verdicts += judged.values()
+            verdicts += [(tests[term], judged[term]) for term in tests]
         if verdicts:
             self.say(cells, _no_interaction(verdicts))
         for term in cells.terms_of_order(1):
@@ -116,7 +116,7 @@ class _Search:
         if verdict is None:
             return f"the data hold no information on the effect of {factor}"
         if verdict is Verdict.OPEN:
-            return open_question(f"the effect of {factor}")
+            return open_question(f"the effect of {factor}", result)
         if verdict is Verdict.NOT_SHOWN:
             return f"the effect of {factor} is not significant ({_p_text(result)})"
         figures = _p_text(result)
@@ -139,16 +139,18 @@ class _Search:
 
 
 def _p_text(result: Result) -> str:
-    return p_text(result, kind=result.method != "exact")
+    plain = result.method == "exact" and result.arithmetic != "bounds"
+    return p_text(result) if plain else qualified_p(result)
 
 
-def _no_interaction(verdicts: Sequence[Verdict | None]) -> str:
-    blind, undecided = verdicts.count(None), verdicts.count(Verdict.OPEN)
-    if undecided:
+def _no_interaction(judged: Sequence[tuple[Result, Verdict | None]]) -> str:
+    verdicts = [verdict for _, verdict in judged]
+    if undecided := [result for result, verdict in judged if verdict is Verdict.OPEN]:
         if Verdict.NOT_SHOWN not in verdicts:
-            return open_question("interaction")
-        rest = open_question(f"{undecided} of the {len(verdicts)} interactions")
+            return open_question("interaction", *undecided)
+        rest = open_question(f"{len(undecided)} of the {len(verdicts)} interactions", *undecided)
         return f"{rest}; no other is significant"
+    blind = verdicts.count(None)
     untested = f" ({blind} of {len(verdicts)} cannot be tested on these data)" if blind else ""
     return f"no interaction is significant{untested}"
 

@@ -77,7 +77,7 @@ def _conventions(result: Result) -> Iterator[str]:
         yield "Two-sided exact p-values add up the outcomes no likelier than the observed one."
     if options:
         yield f"Options: {', '.join(f'{name}={value}' for name, value in options.items())}."
-    if result.method == "monte-carlo":
-        yield f"Monte Carlo p-values rest on {result.samples:,} samples, with seed {result.seed}."
+    if result.samples is not None:
+        yield f"Sampled p-values rest on {result.samples:,} samples, with seed {result.seed}."
     elif result.arithmetic == "float":
         yield f"The p-value is {method_text(result)} at most."

@@ -13,7 +13,7 @@ RESULT_FIELDS = (
     *("statistic_name", "statistic", "df", "pvalue", "pvalue_fraction", "log10_pvalue"),
     *("error_bound", "samples", "seed", "standard_error"),
     *("estimate", "estimate_label", "confidence_level", "confidence_low", "confidence_high"),
-    *("options", "direction", "notes"),
+    *("options", "direction", "notes", "measure"),
 )
 INTERACTION_FIELDS = (
     *("term", "log_estimate", "variance", "standard_error", "log_low", "log_high"),

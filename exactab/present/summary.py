@@ -21,16 +21,24 @@ from exactab.present.document import (
     section,
 )
 from exactab.present.notes import general_notes, is_sparse, result_notes
-from exactab.results.analysis import Analysis, leading_results, shown_table, term_text
-from exactab.results.result import Result, heading
+from exactab.results.analysis import (
+    Analysis,
+    leading_results,
+    measure_heading,
+    shown_table,
+    term_text,
+)
+from exactab.results.result import Result, heading, proven_range
 from exactab.results.text import (
     MOST_SHOWN_DIGITS,
     asked_digits,
     estimate_text,
     interval_text,
+    is_upper_limit,
     number_text,
     percent,
     pvalue_text,
+    sampling_floor,
     shown_digits,
 )
 
@@ -191,8 +199,13 @@ def _test_cells(result: Result) -> list[str]:
 
 def _method(result: Result) -> str:
     """How a p-value was got, short enough for a cell. The notes say the rest."""
-    if result.method == "monte-carlo":
-        return f"Monte Carlo, s.e. {number_text(result.standard_error, 2)}"
+    if result.samples is not None:
+        name = "Monte Carlo" if result.method == "monte-carlo" else "importance sampling"
+        if sampling_floor(result) or is_upper_limit(result):
+            return name
+        return f"{name}, s.e. {number_text(result.precise.standard_error, 2)}"
+    if result.arithmetic == "bounds":
+        return f"{result.method}, proven {' to '.join(proven_range(result))}"
     if result.arithmetic == "float":
         return f"{result.method}, in floats"
     return result.method + ", sparse" * is_sparse(result)
@@ -216,14 +229,20 @@ def _estimates(results: Sequence[Result], level: Fraction, regression: bool = Fa
 
     if regression:
         rows = [Row((term_text(each), *cells(each))) for each in results]
+        first = "term"
+    elif len({each.measure for each in results}) > 1:
+        rows, first = [Row((_measured(each), *cells(each))) for each in results], "measure"
     else:
-        rows = _grouped(results, cells, approximations=False)
-    first = "term" if regression else "test"
-    header = first, "odds ratio", f"{percent(level)} interval", "p-value", "method"
+        rows, first = _grouped(results, cells, approximations=False), "test"
+    header = first, measure_heading(results), f"{percent(level)} interval", "p-value", "method"
     marks = ["Each interval spans the values that its test does not reject."]
     if plain := " or ".join(label for label in labels if label not in marked):
         marks.append(f"Estimator: {plain}{', unless the row says otherwise' * bool(marked)}.")
     return [grid(header, rows, words=[0, 4]), *(Paragraph(mark, minor=True) for mark in marks)]
+
+
+def _measured(result: Result) -> str:
+    return ", ".join(filter(None, [result.measure, result.within]))
 
 
 def _in_full(analysis: Analysis) -> list[Block]:
@@ -234,7 +253,11 @@ def _in_full(analysis: Analysis) -> list[Block]:
             values = {result.statistic_name: precise.statistic, "p-value": precise.pvalue}
             if precise.estimator:
                 low, high = precise.confidence_interval(analysis.confidence_level)
-                values |= {"odds ratio": precise.estimate, "lower limit": low, "upper limit": high}
+                values |= {
+                    str(result.measure): precise.estimate,
+                    "lower limit": low,
+                    "upper limit": high,
+                }
             lines = (f"{k}: {number_text(x, digits)}" for k, x in values.items() if x is not None)
             blocks += [Paragraph(heading(result)), *bullets(lines)]
     return blocks

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -94,6 +94,12 @@ def leading_results(analysis: Analysis) -> list[Result]:
     return [analysis[position] for position in analysis.leading] or list(analysis)
 
 
+def measure_heading(results: Iterable[Result]) -> str:
+    """What a column of the results' estimates is called."""
+    measures = {result.measure for result in results if result.measure}
+    return measures.pop() if len(measures) == 1 else "estimate"
+
+
 def term_text(result: Result) -> str:
     """What was tested. A regression's coefficient is named with its level, as "sex=Male"."""
     return str(result.precise.details.get("coefficient") or result.term or "")
@@ -119,7 +125,7 @@ def result_rows(analysis: Analysis) -> list[list[str]]:
         "df": ["" if result.df is None else str(result.df) for result in analysis],
         "p-value": [pvalue_text(result) for result in analysis],
         "method": [method_text(result) for result in analysis],
-        "odds ratio": [_estimate_text(result, level) for result in analysis],
+        measure_heading(analysis): [_estimate_text(result, level) for result in analysis],
         f"{percent(level)} interval": [interval_text(r, level) for r in analysis],
         "approximations": [_approximations_text(result) for result in analysis],
     }

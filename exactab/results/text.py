@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from exactab.numeric.convert import decimal_text, fraction_text, nearest_float
-from exactab.numeric.precision import DEFAULT_DIGITS
+from exactab.numeric.convert import decimal_text, fraction_text, nearest_float, to_mpf
+from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.numeric.types import Real
 
 if TYPE_CHECKING:
@@ -21,11 +21,6 @@ MOST_SHOWN_DIGITS = 8
 """More digits than this are never put in a sentence or a table's cell."""
 _USUAL_LEVELS = ("0.1", "0.05", "0.025", "0.01", "0.005", "0.001")
 _USUAL_CONFIDENCE = Fraction(19, 20)
-_KINDS_OF_PVALUE = {
-    "monte-carlo": "Monte Carlo",
-    "importance": "importance-sampled",
-    "asymptotic": "large-sample",
-}
 _SHORT_FRACTION = 10**12
 
 
@@ -64,14 +59,22 @@ def pvalue_text(result: Result) -> str:
     """A result's p-value as a table shows it: "0.4857", or "< 1e-05" at the floor of sampling."""
     if (floor := sampling_floor(result)) is not None:
         return f"< {number_text(floor)}"
+    if is_upper_limit(result) and result.precise.pvalue is not None:
+        # Raised by more than rounding to two digits can take away.
+        raised = to_mpf(context(DEFAULT_DIGITS), result.precise.pvalue) * 1.051
+        return f"< {number_text(raised, 2)}" if raised < 1 else "< 1"
     return probability_text(result.precise.pvalue, shown_digits(result))
 
 
-def p_text(result: Result, *, kind: bool = False) -> str:
-    """A result's p-value as a sentence has it: "p = 0.4857", or with its `kind`, "exact p = …"."""
+def p_text(result: Result) -> str:
+    """A result's p-value as a sentence has it: "p = 0.4857", or "p < 1e-05"."""
     shown = pvalue_text(result)
-    clause = f"p {shown}" if shown.startswith("<") else f"p = {shown}"
-    return f"{_KINDS_OF_PVALUE.get(result.method, result.method)} {clause}" if kind else clause
+    return f"p {shown}" if shown.startswith("<") else f"p = {shown}"
+
+
+def is_upper_limit(result: Result) -> bool:
+    """Whether a p-value is only a proven upper limit, since sampling could not estimate it."""
+    return bool(result.precise.details.get("upper_limit"))
 
 
 def probability_text(pvalue: Real | None, digits: int = SHOWN_DIGITS) -> str:

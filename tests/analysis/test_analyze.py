@@ -134,11 +134,11 @@ def test_a_table_too_large_for_exact_work_is_labelled_and_repeatable():
     assert "Monte Carlo p" in words(first)
 
 
-def test_effort_is_bounded_over_many_tests(monkeypatch):
-    monkeypatch.setattr(findings, "_MOST_ATTEMPTS", 2)
-    analysis = xt.analyze(np.ones((2, 2, 2, 2), int))
-    assert [each.method for each in analysis][:3] == ["exact", "exact", "asymptotic"]
-    assert any("large-sample theory" in note for note in analysis.notes)
+def test_a_spent_quota_still_leaves_each_test_its_chance(monkeypatch):
+    monkeypatch.setattr(findings, "_WORK", 0)
+    assert {each.method for each in xt.analyze(np.ones((2, 2, 2, 2), int))} == {"exact"}
+    large = xt.analyze(np.random.default_rng(0).poisson(30, (6, 6)))[0]
+    assert 1000 <= large.samples < 100_000
 
 
 @settings(max_examples=60)

@@ -11,12 +11,13 @@ from exactab.methods.interaction.interaction_rows import Interactions
 from exactab.methods.two_way.fisher import fisher_exact
 from exactab.present.pictures import style
 from exactab.present.pictures.style import BLUE, GREY, INK, RED, Axes
-from exactab.results.analysis import Analysis, leading_results, term_text
+from exactab.results.analysis import Analysis, leading_results, measure_heading, term_text
 from exactab.results.result import Result, heading
 from exactab.results.text import estimate_and_interval, estimate_text, interval_text, percent
 
 MOST_LINES = 45
 _NAME = 32
+_RATIOS = ("odds ratio", "rate ratio", "risk ratio")
 
 
 class Line(NamedTuple):
@@ -43,10 +44,16 @@ class Forest(NamedTuple):
         return 1.3 + (0.36 if tall else 0.27) * len(self.lines)
 
 
-def of_analysis(analysis: Analysis) -> Forest:
-    """The leading odds ratios, and those in parts of the table."""
+def estimated(analysis: Analysis) -> list[Result]:
+    """The results that a forest can hold: those that lead or are of a part, with one ratio."""
     leading = set(map(id, leading_results(analysis)))
-    results = [x for x in analysis if x.precise.estimator and (x.within or id(x) in leading)]
+    ratios = [x for x in analysis if x.measure in _RATIOS and (x.within or id(x) in leading)]
+    return [result for result in ratios if result.measure == ratios[0].measure]
+
+
+def of_analysis(analysis: Analysis) -> Forest:
+    """A line for each of the results that are `estimated`."""
+    results = estimated(analysis)
     strata = [result for result in results if result.within]
     alike = bool(strata) and len({result.term for result in strata}) == 1
     titles = {result.title for result in results}
@@ -61,7 +68,7 @@ def of_analysis(analysis: Analysis) -> Forest:
         _line(name(each), each, level, summary=len(strata_of(each)) > 1 and bool(strata))
         for each in results[:MOST_LINES]
     ]
-    return Forest(analysis.title, _scale(level), lines, len(results))
+    return Forest(analysis.title, _scale(level, measure_heading(results)), lines, len(results))
 
 
 def of_interactions(found: Interactions) -> Forest:
@@ -145,5 +152,5 @@ def _figures(estimate: str, interval: str) -> str:
     return f"{estimate} ({interval})" if estimate else "no estimate"
 
 
-def _scale(level: Fraction) -> str:
-    return f"odds ratio, with {percent(level)} interval"
+def _scale(level: Fraction, measure: str = "odds ratio") -> str:
+    return f"{measure}, with {percent(level)} interval"

@@ -1,0 +1,113 @@
+"""The conditional distribution as estimated from the draws of several tilts, in batches."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from exactab.engine.likelihood.reals import Indices, Reals
+from exactab.engine.likelihood.regression import Exact
+from exactab.engine.matching.pairs import Doubles
+from exactab.engine.matching.tree import Sums, distinct
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Estimates of how many outcomes have each value of the statistics, the observed counting 1.
+
+    `scores` are the values less the observed one, a column each, and rising if there is one
+    statistic; `places` are the same in the coefficients' units. Entry i says that the batch
+    `batch[i]` drew `amount[i]` of the value `point[i]`, and a value's weight is its amounts over
+    exp(`log_density`).
+    """
+
+    scores: Reals
+    places: Doubles
+    observed: int
+    point: Indices
+    batch: Indices
+    amount: Doubles
+    log_density: Doubles
+    batches: int
+
+    @classmethod
+    def pooled(
+        cls,
+        betas: Sequence[Doubles],
+        draws: Sequence[Sequence[Sums]],
+        scales: Exact,
+        mirror: int | None,
+    ) -> "Weights":
+        """The estimates from each tilt's batches, by Veach and Guibas's balance heuristic.
+
+        If the weights are known to be symmetric, `mirror` is the observed score's image, and a
+        draw counts for its own image too.
+        """
+        log_totals = [log_total(each)[0] for each in draws]
+        lists = [
+            (
+                sums.scores,
+                np.full(len(sums.weights), b),
+                sums.weights * math.exp(sums.log_scale - log),
+            )
+            for each, log in zip(draws, log_totals, strict=True)
+            for b, sums in enumerate(each)
+            if len(sums.weights)
+        ]
+        lists.append((np.zeros((len(scales), 1), np.int64), np.zeros(1, int), np.zeros(1)))
+        if mirror is not None:
+            lists += [(mirror - scores, batch, amount) for scores, batch, amount in lists]
+        scores, batch, amount = (np.concatenate(part, axis=-1) for part in zip(*lists, strict=True))
+        first, point = distinct(scores)
+        if len(scales) == 1:
+            order = np.argsort(scores[0, first])
+            first, point = first[order], np.argsort(order)[point]
+        scores = scores[:, first]
+        units = scales if scores.dtype == object else scales.astype(float)
+        places = (scores / units[:, None]).astype(float)
+        density = np.full(len(first), -np.inf)
+        for beta, log in zip(betas, log_totals, strict=True):
+            density = np.logaddexp(density, beta @ places - log)
+        if mirror is not None:
+            density = np.logaddexp(density, density[::-1])
+        observed = int(np.flatnonzero((scores == 0).all(axis=0))[0])
+        batches = len(draws[0])
+        return cls(scores, places, observed, point, batch, amount / batches, density, batches)
+
+    @cached_property
+    def logs(self) -> Doubles:
+        """The log weights from all the batches."""
+        return self.reweighted(np.ones(self.batches))
+
+    def reweighted(self, multipliers: Doubles) -> Doubles:
+        """The log weights if each batch counted so many times."""
+        amounts = np.bincount(self.point, self.amount * multipliers[self.batch])
+        logs: Doubles = np.log(np.maximum(amounts, 1e-300)) - self.log_density
+        if not amounts[self.observed]:
+            # No draw had the observed value, but one outcome is known to.
+            logs[self.observed] = 0
+        return logs
+
+    def error_at_observed(self) -> float:
+        """The relative standard error of the observed value's weight."""
+        own = self.point == self.observed
+        return _relative_error(np.bincount(self.batch[own], self.amount[own], self.batches))
+
+
+def log_total(batches: Sequence[Sums]) -> tuple[float, float]:
+    """The log of one tilt's mean total weight, and that mean's relative standard error."""
+    logs = np.array(
+        [s.log_scale + math.log(s.weights.sum()) if len(s.weights) else -np.inf for s in batches]
+    )
+    if (top := logs.max()) == -np.inf:
+        return top, math.inf
+    totals = np.exp(logs - top)
+    return top + math.log(totals.mean()), _relative_error(totals)
+
+
+def _relative_error(values: Reals) -> float:
+    if not values.any():
+        return math.inf
+    return float(values.std(ddof=1) / values.mean() / math.sqrt(len(values)))

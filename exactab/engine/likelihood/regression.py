@@ -83,3 +83,24 @@ class Regression:
         if np.all(squares > _CLEARLY_POSITIVE * squares.max(initial=0)):
             return list(columns)
         return [columns[j] for j in sorted(self.span(columns).basis)]
+
+    def last_step(self, columns: Sequence[int]) -> int:
+        """The least change in the last of these statistics that leaves the others as they are.
+
+        That is the last pivot of the moves' Hermite form. Bounds on the counts are ignored.
+        """
+        basis: dict[int, Exact] = {}
+        for distinct in dict.fromkeys(map(tuple, self.moves(columns).tolist())):
+            move = np.array(distinct, dtype=object)
+            while len(filled := np.flatnonzero(move)):
+                lead = int(filled[0])
+                pivot = before = basis.get(lead, 0 * move)
+                while move[lead] and (not pivot[lead] or move[lead] % pivot[lead]):
+                    pivot, move = move, pivot - pivot[lead] // move[lead] * move
+                move = move - move[lead] // pivot[lead] * pivot
+                if pivot is not before:
+                    # Keep the entries small.
+                    for later in sorted(j for j in basis if j > lead):
+                        pivot = pivot - pivot[later] // basis[later][later] * basis[later]
+                    basis[lead] = pivot
+        return abs(int(basis[len(columns) - 1][-1]))

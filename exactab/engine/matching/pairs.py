@@ -44,8 +44,8 @@ def any_pairs(
         first, second = np.divmod(np.arange(len(left) * len(right)), len(right))
         return Pairs(first, second, left[first] * right[second], True, supply)
     if supply < _PLENTY * size:
-        keys = (np.zeros(len(each), np.int64) for each in (left, right))
-        return matching_pairs(*keys, left, right, size, most, rng)
+        wanted, offered = (np.zeros(len(each), np.int64) for each in (left, right))
+        return matching_pairs(wanted, offered, left, right, size, most, rng)
     first, second = (_stratified(each, size, rng)[0] for each in (left, right))
     weights = np.full(size, left.sum() * right.sum() / size)
     return Pairs(first, rng.permutation(second), weights, False, supply)

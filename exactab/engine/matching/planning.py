@@ -32,14 +32,14 @@ def best_plan(
     tilt: Tilt,
     rng: np.random.Generator,
     meter: Meter,
-) -> Trial:
+) -> Plan:
     """The plan with lists of this size whose trial gave the most; the deepest if none gave any."""
     trials: list[Trial] = []
     for layout in layouts:
         trials += _trials(regression, Plan(layout, size), tilt, rng, meter)
         if max(trial.worth for trial in trials) > size / 100:
             break
-    return max(reversed(trials), key=lambda trial: trial.worth / trial.work)
+    return max(reversed(trials), key=lambda trial: trial.worth / trial.work).plan
 
 
 def _trials(
@@ -83,6 +83,6 @@ def _trials(
 
 
 def _prime(near: float, taken: tuple[int, ...]) -> int:
-    """A prime a little above `near`. A composite would divide the sums of some lattices unevenly."""
+    """A prime just above `near`. A composite would divide the sums of some lattices unevenly."""
     prime = int(gmpy2.next_prime(int(near)))
     return _prime(prime, taken) if prime in taken else prime

@@ -23,6 +23,10 @@ _GOOD_COVER = math.log(60)
 _WORST_COVER = math.log(3000)
 
 
+class TooDeep(TooLargeError):
+    """The outcomes that decide a p-value lie where draws cannot be steered."""
+
+
 class Fit(NamedTuple):
     """The profile likelihood at the tested coefficients `beta`, in doubles.
 
@@ -104,7 +108,7 @@ class Tilts:
         """Newton's method, stopped short of the maximum, which may be infinitely far."""
         here, length = self.null, 1.0
         if not np.isfinite(here.covariance).all() or not math.isfinite(here.value):
-            raise TooLargeError("The null hypothesis is too far from the data to sample under.")
+            raise TooDeep("The null hypothesis is too far from the data to sample under.")
         for _ in range(_MOST_STEPS):
             if supremum - here.value < _NEAR_ENOUGH:
                 break
@@ -154,7 +158,7 @@ def _covering(size: int, squared: float, rng: np.random.Generator) -> Doubles:
     radius, inner = math.sqrt(max(squared, 0)), math.sqrt(max(squared - size + 1, 0))
     log_tail = float(context(5).log(chi_square_sf(squared, size, 5)))
     # The log of the sum of the fits' densities over the null's, at each probe.
-    ratios, chosen = np.zeros(len(probes)), []
+    ratios, chosen = np.zeros(len(probes)), list[Doubles]()
     while True:
         mean = np.logaddexp.reduce(-ratios) - math.log(len(probes))
         cover = mean + math.log(len(chosen) + 1) - log_tail
@@ -163,7 +167,7 @@ def _covering(size: int, squared: float, rng: np.random.Generator) -> Doubles:
         chosen.append(probes[ratios.argmin()])
         ratios = np.logaddexp(ratios, radius * inner * (probes @ chosen[-1]) - inner**2 / 2)
     if cover > _WORST_COVER:
-        raise TooLargeError(
+        raise TooDeep(
             f"The tail of {size} statistics lies too far out for draws to reach all of it."
         )
     return np.reshape(chosen, (-1, size))

@@ -87,10 +87,15 @@ class Tree:
         self._kind = np.int64 if reach.max() < 2**62 else object
         self._complete: dict[Node, Sums] = {}
         self._residues: dict[Node, int] = {}
+        self.overhead = 0.0
+        """The part of the last draw's work that longer lists would not add to."""
+        self.repeated = 0.0
+        """The part of the last draw's work that the next will do again."""
 
     def draw(self, observed_residues: bool = False) -> Sums:
         """The root's list, with equal scores merged. Each weight is an unbiased estimate."""
         self._residues, log_factor = {self.plan.layout.root: 0}, 0.0
+        self.overhead = self.repeated = 0.0
         for depth, modulus in enumerate(self.plan.moduli, 1):
             nodes = self.plan.layout.root.at_depth(depth)
             residues = self.rng.integers(1 if observed_residues else modulus, size=len(nodes))
@@ -145,7 +150,8 @@ class Tree:
         entries += min(most, len(left.weights) * len(right.weights))
         each = 1 if self._kind is np.int64 else 8
         width = len(left.keys) + each * len(left.scores) + 12
-        self.meter.spend(_WORK_PER_JOIN + _WORK_PER_ENTRY * each * entries, 40 * width * entries)
+        work = _WORK_PER_JOIN + _WORK_PER_ENTRY * each * entries
+        self.meter.spend(work, 40 * width * entries)
         pairs = self._pairs(node, left, right, size, most)
         if node in self._residues:
             self.joins[node] = pairs
@@ -164,6 +170,8 @@ class Tree:
             fixed and pairs.complete,
         )
         if not sums.complete:
+            self.repeated += work
+            self.overhead += _WORK_PER_JOIN
             return sums
         return _merged(sums._replace(keys=sums.keys % np.array(self._moduli)[:, None]))
 
@@ -183,7 +191,7 @@ class Tree:
 
 
 def distinct(*parts: Reals) -> tuple[Indices, Indices]:
-    """One place for each distinct column of some integer arrays, and which of them each column is."""
+    """One place for each distinct column of integer arrays, and which of them each column is."""
     hashes = np.zeros(parts[0].shape[1], np.uint64)
     for row in (row for part in parts for row in part):
         hashes += (row % (2**63 - 25) if row.dtype == object else row).astype(np.uint64)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,9 @@ from exactab.engine.likelihood.reals import Indices, Reals
 from exactab.engine.likelihood.regression import Exact
 from exactab.engine.matching.pairs import Doubles
 from exactab.engine.matching.tree import Sums, distinct
+
+WORST_ERROR = 0.15
+"""The most relative error in the observed value's weight with which values are put in order."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,27 @@ class Weights:
             logs[self.observed] = 0
         return logs
 
+    def with_observed(self, batches: Sequence[Sums], mirror: int | None) -> "Weights":
+        """The same, with the observed value's weight from draws that were all made to have it."""
+        places = sorted({self.observed, len(self.logs) - 1 - self.observed})
+        places = [self.observed] if mirror is None else places
+        kept, log = ~np.isin(self.point, places), log_total(batches)[0]
+        amounts = np.exp(_log_totals(batches) - log) / self.batches
+        density = self.log_density.copy()
+        density[places] = -log
+        return replace(
+            self,
+            point=np.append(self.point[kept], np.repeat(places, self.batches)),
+            batch=np.append(self.batch[kept], np.tile(np.arange(self.batches), len(places))),
+            amount=np.append(self.amount[kept], np.tile(amounts, len(places))),
+            log_density=density,
+        )
+
+    @property
+    def can_order(self) -> bool:
+        """Whether the values' weights are each known well enough to be put in order."""
+        return self.error_at_observed() <= WORST_ERROR
+
     def error_at_observed(self) -> float:
         """The relative standard error of the observed value's weight."""
         own = self.point == self.observed
@@ -98,13 +122,16 @@ class Weights:
 
 def log_total(batches: Sequence[Sums]) -> tuple[float, float]:
     """The log of one tilt's mean total weight, and that mean's relative standard error."""
-    logs = np.array(
-        [s.log_scale + math.log(s.weights.sum()) if len(s.weights) else -np.inf for s in batches]
-    )
+    logs = _log_totals(batches)
     if (top := logs.max()) == -np.inf:
         return top, math.inf
     totals = np.exp(logs - top)
     return top + math.log(totals.mean()), _relative_error(totals)
+
+
+def _log_totals(batches: Sequence[Sums]) -> Doubles:
+    totals = ((sums.log_scale, sums.weights.sum()) for sums in batches)
+    return np.array([scale + math.log(total) if total else -np.inf for scale, total in totals])
 
 
 def _relative_error(values: Reals) -> float:

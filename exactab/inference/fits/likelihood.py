@@ -10,21 +10,25 @@ from functools import cached_property, lru_cache
 import gmpy2
 
 from exactab.engine.budget import Budget
-from exactab.engine.likelihood import profile
+from exactab.engine.choices import Alternative, TwoSided
 from exactab.engine.likelihood.newton import long_precision
-from exactab.engine.likelihood.objective import Point
+from exactab.engine.likelihood.profile import PenalisedProfile, Profile
 from exactab.engine.likelihood.reals import Scalar
 from exactab.engine.univariate.estimates import exponential
-from exactab.errors import InputError
+from exactab.errors import InputError, argument
 from exactab.inference.answer import Answer, Observed
 from exactab.inference.fits.regression import Model
 from exactab.inference.nulls.question import Question
 from exactab.inference.options import Options
-from exactab.numeric.convert import to_mpq, to_number
+from exactab.numeric.convert import at_most, to_mpf, to_mpq, to_number
 from exactab.numeric.interval import Interval
+from exactab.numeric.precision import context
 from exactab.numeric.tails import TAIL_DIGITS, chi_square_sf, normal_isf, normal_sf
 from exactab.numeric.types import Number
+from exactab.results.evidence import TailWorking
 from exactab.results.interval import Estimate
+
+ALIASED = "The data cannot tell this term from the others, so p is 1 and there is no estimate."
 
 _NEAR_ZERO = 1e-4
 _LARGE_LOG = 1e4
@@ -45,15 +49,15 @@ class Likelihood:
         return Model(self.question)
 
     @cached_property
-    def profile(self) -> profile.Profile:
+    def profile(self) -> Profile:
         """The likelihood as a function of the tested coefficients."""
-        kind = profile.PenalisedProfile if self.penalised else profile.Profile
+        kind = PenalisedProfile if self.penalised else Profile
         return kind(self.model.regression, self.df, self.places, self.budget)
 
-    @property
-    def conditional(self) -> bool:
-        """Whether any intercept is conditioned away."""
-        return bool(self.model.regression.strata)
+    @cached_property
+    def finer(self) -> "Likelihood":
+        """The same to more places."""
+        return replace(self, places=3 * self.places)
 
     @property
     def df(self) -> int:
@@ -64,19 +68,31 @@ class Likelihood:
         """The context in which to use the fits."""
         return long_precision(self.places)
 
+    def coefficient(self, odds_ratio: Fraction) -> Scalar:
+        """The last coefficient at an odds ratio or a rate ratio."""
+        with self.precision():
+            value: Scalar = gmpy2.log(gmpy2.mpq(odds_ratio)) * gmpy2.mpq(self.model.scale)
+        return value
+
+    def deviance(self, odds_ratio: Fraction) -> tuple[Number, Number, "LikelihoodRatio"]:
+        """The deviance's signed root, the deviance, and what it is twice the difference of."""
+        fits = self.profile
+        null, best = fits.held(self.coefficient(odds_ratio)), fits.best
+        with self.precision():
+            sign = fits.infinite or (1 if best.beta[-1] > null.beta[-1] else -1)
+            deviance = gmpy2.mpfr(0 if fits.flat else max(0, 2 * (best.value - null.value)))
+            root = sign * gmpy2.sqrt(deviance)
+        values = to_number(best.value), to_number(null.value)
+        return to_number(root), to_number(deviance), LikelihoodRatio(*values)
+
 
 @dataclass(frozen=True)
-class Profile:
+class ProfileEstimator:
     """The estimate and the profile-likelihood limits of the one tested coefficient."""
 
     likelihood: Likelihood
-    best: Point
-    alternative: str
+    alternative: Alternative
     digits: int
-
-    @cached_property
-    def _finer(self) -> Likelihood:
-        return replace(self.likelihood, places=3 * self.likelihood.places)
 
     def estimate(self) -> Estimate | None:
         fits = self.likelihood.profile
@@ -88,9 +104,10 @@ class Profile:
         label = "penalised" if self.likelihood.penalised else "maximum"
         return Estimate(exponential(log, self.digits), log, f"{label} likelihood")
 
-    def log_interval(self, level: Fraction, two_sided: str | None) -> Interval:
+    def log_interval(self, level: Fraction, two_sided: TwoSided | None) -> Interval:
         if two_sided is not None:
-            raise InputError("two_sided does not apply to an asymptotic interval; leave it out.")
+            named = argument("two_sided", two_sided)
+            raise InputError(f"{named} does not apply to an asymptotic interval; leave it out.")
         tail = (1 - level) / 2 if self.alternative == "two-sided" else 1 - level
         if 2 * tail >= 1:
             raise InputError("A one-sided likelihood interval needs a level above 0.5.")
@@ -102,9 +119,9 @@ class Profile:
 
         return Interval(limit(-1), limit(1))
 
-    def _log(self, find: Callable[[profile.Profile], Scalar]) -> Number:
+    def _log(self, find: Callable[[Profile], Scalar]) -> Number:
         """A coefficient as a log odds ratio, found again to more places if its digits need them."""
-        for likelihood in self.likelihood, self._finer:
+        for likelihood in self.likelihood, self.likelihood.finer:
             with likelihood.precision():
                 coefficient = find(likelihood.profile)
                 if abs(coefficient) < gmpy2.exp10(-2 * self.likelihood.places):
@@ -125,41 +142,39 @@ def _half_square(tail: Fraction, places: int) -> Scalar:
     return drop
 
 
-def likelihood_ratio(question: Question, options: Options) -> Answer:
+@dataclass(frozen=True)
+class LikelihoodRatio(TailWorking):
+    """The greatest log likelihood, and the greatest under the hypothesis, on one constant."""
+
+    best: Number
+    null: Number
+
+
+def likelihood_ratio(question: Question, options: Options, penalised: bool = False) -> Answer:
     """Twice the log likelihood that the tested coefficients add, referred to chi-square."""
-    likelihood = Likelihood(question, options.digits + TAIL_DIGITS + 10, options.budget)
     alternative, digits = options.rule.alternative, options.digits
-    title = "Likelihood-ratio test"
-    if not likelihood.df:
-        note = "The data cannot tell this term from the others, so p is 1 and there is no estimate."
-        return Answer(
-            Fraction(1), (note,), observed=Observed("deviance", Fraction(0), 0), title=title
-        )
-    deviance, sign, best = _deviance(likelihood, options.odds_ratio)
-    if deviance < 1e-15:
+    likelihood = Likelihood(question, digits + TAIL_DIGITS + 10, options.budget, penalised)
+    title = "Firth's penalised likelihood-ratio test" if penalised else "Likelihood-ratio test"
+    name, df = "penalised deviance" if penalised else "deviance", likelihood.df
+    if not df:
+        return Answer(Fraction(1), (ALIASED,), observed=Observed(name, Fraction(0), 0), title=title)
+    root, deviance, working = likelihood.deviance(options.odds_ratio)
+    if at_most(deviance, Fraction(1, 10**15)):
         # So small a difference needs more places; one that vanishes in those too is zero.
-        finer = replace(likelihood, places=3 * likelihood.places)
-        deviance, sign, _ = _deviance(finer, options.odds_ratio)
-        deviance = deviance if deviance > gmpy2.exp10(digits - finer.places + 5) else Fraction(0)
+        root, deviance, _ = likelihood.finer.deviance(options.odds_ratio)
+        if at_most(deviance, Fraction(1, 10 ** (likelihood.finer.places - digits - 5))):
+            root = deviance = Fraction(0)
     if alternative == "two-sided":
-        pvalue = chi_square_sf(to_number(deviance), likelihood.df, digits)
+        pvalue = chi_square_sf(deviance, df, digits)
     else:
-        with likelihood.precision():
-            root = sign * gmpy2.sqrt(deviance) * (1 if alternative == "greater" else -1)
-        pvalue = normal_sf(to_number(root), digits)
-    estimator = (
-        Profile(likelihood, best, alternative, digits) if len(question.tested) == 1 else None
-    )
-    observed = Observed("deviance", to_number(deviance), likelihood.df)
+        signed = to_mpf(context(likelihood.places), root) * (1 if alternative == "greater" else -1)
+        pvalue = normal_sf(signed, digits)
+    single = len(question.tested) == 1
     return Answer(
-        pvalue, likelihood.model.notes, observed=observed, title=title, estimator=estimator
+        pvalue,
+        likelihood.model.notes,
+        observed=Observed(name, deviance, df),
+        title=title,
+        estimator=ProfileEstimator(likelihood, alternative, digits) if single else None,
+        working=working if penalised else None,
     )
-
-
-def _deviance(likelihood: Likelihood, odds_ratio: Fraction) -> tuple[Number, int, Point]:
-    fits = likelihood.profile
-    with likelihood.precision():
-        null = fits.held(gmpy2.log(gmpy2.mpq(odds_ratio)) * gmpy2.mpq(likelihood.model.scale))
-        above = fits.infinite or (1 if fits.best.beta[-1] > null.beta[-1] else -1)
-        gain = gmpy2.mpfr(0 if fits.flat else fits.best.value - null.value)
-        return 2 * gain, above, fits.best

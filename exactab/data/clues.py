@@ -11,7 +11,9 @@ from exactab.data.sheet import Field
 from exactab.data.values import Interpreter
 from exactab.data.words import phrase
 
-_IDENTIFIER = re.compile(r"(.*[ ._])?id|subject|patient|case|obs|record|name|participant|no\.?|#")
+_IDENTIFIER = re.compile(
+    r"(.*[ ._])?id|subject|patient|case|obs|nr\.?|record|name|participant|no\.?|#"
+)
 
 
 def lists_cells(fields: Sequence[Field], slack: int) -> bool:
@@ -33,6 +35,11 @@ def is_coded(field: Field) -> bool:
 def names_identifier(field: Field) -> bool:
     """Whether a column is called id, subject or the like."""
     return any(map(_IDENTIFIER.fullmatch, (field.name.casefold(), phrase(field.name))))
+
+
+def has_fractions(field: Field) -> bool:
+    """Whether several of a column's values have decimals; just one may be a slip in a count."""
+    return sum(bool(re.fullmatch(r"-?\d*[.,]\d?[1-9]", text)) for text in field.texts[:200]) > 1
 
 
 def recurs(field: Field) -> bool:

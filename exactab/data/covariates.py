@@ -49,13 +49,17 @@ def read_model_data(
     file = open_file(source, options, [*_names(terms), *strata])
     sheet, layout, reader = file.sheet, file.layout, file.reader
     if layout.kind in ("crosstab", "studies"):
-        table, outcome = file_table(file, None), response.strip(" `")
-        if layout.kind == "crosstab" and outcome in table.levels[table.names[-1]]:
+        outcome = response.strip(" `")
+        table = file_table(replace(file, chosen=file.chosen | {outcome}), None)
+        if (
+            layout.kind == "crosstab"
+            and outcome not in table.names
+            and outcome in table.levels[table.names[-1]]
+        ):
             raise InputError(
-                f"The file was read as a cross-tab, where {outcome!r} is a level of "
-                f"{table.names[-1]!r}. Write {table.names[-1]} as the response and give "
-                f"{argument('event', outcome)}; or, if it is out of another column, name that "
-                f"with {argument('trials')}."
+                f"The file looks like a cross-tab, where {outcome!r} is a level, not a variable. "
+                f"Give {argument('layout', 'crosstab')} if it is one; or, if {outcome!r} is out of "
+                f"another column, name that with {argument('trials')}."
             )
         return table_model_data(arranged(table, None, order))
     weighted = layout.kind == "cells"

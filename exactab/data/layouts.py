@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from exactab.data.arms import by_words, crossing, naming, nested_pairs
+from exactab.data.arms import by_words, crossing
 from exactab.data.clues import (
     are_distinct,
     could_label_rows,
+    has_fractions,
     is_coded,
     lists_cells,
     names_identifier,
@@ -24,6 +25,7 @@ from exactab.data.study_layouts import (
     conventional,
     found_columns,
     lists_studies,
+    table_or_crosstab,
 )
 from exactab.data.tabulate import COUNT_NAMES, count_column
 from exactab.data.values import Interpreter
@@ -186,7 +188,7 @@ def _check_chosen_classify(sheet: Sheet, reader: Interpreter, chosen: Collection
         name = named[0].name
         raise InputError(
             f"The file looks like a cross-tab, where {name!r} is a level and not a variable. Give "
-            f"{argument('event', name)} to make it the outcome of interest; or "
+            f"{argument('layout', 'crosstab')} if it is one; or "
             f"{argument('events')} and {argument('trials')} if it is out of another column; or "
             f"{argument('layout', 'cases')} if each row is one case."
         )
@@ -196,6 +198,9 @@ def _studies(
     fields: Sequence[Field], numeric: Sequence[Field], reader: Interpreter
 ) -> Layout | None:
     by_study = lists_studies(fields[0])
+    if not by_study:
+        # Measurements cross by name too, as the length and width of sepals and petals do.
+        numeric = [field for field in numeric if not has_fractions(field)]
     counts = [field for field in numeric if field is not fields[0]]
     # Among cases, columns of 0 and 1 may well cross by name, as pain_before and mood_after do.
     if not by_study and all(is_coded(field) or names_identifier(field) for field in counts):
@@ -209,16 +214,7 @@ def _studies(
     check_no_arms(counts, by_study, reader)
     wide = len(counts) == 4 == len(fields) - 1
     if wide and not any(names_total(f.name) or is_number(f.name) for f in counts):
-        arms = nested_pairs(counts, reader)
-        cells = ",".join(field.name for field in counts)
-        raise InputError(
-            "The file could be a 2x2 table on each row or a cross-tab. Give "
-            + (f"{naming(arms)} if those are each group's events and size; or " if arms else "")
-            + (
-                f"{argument('layout', 'studies')} {argument('count', cells)} for a table's four "
-                f"cells; or {argument('layout', 'crosstab')}."
-            )
-        )
+        raise table_or_crosstab(counts, reader)
     return None
 
 

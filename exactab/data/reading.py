@@ -175,8 +175,13 @@ def file_table(file: OpenFile, variables: Sequence[str] | None) -> Table:
             check_no_sizes(table)
             if sheet.header:
                 reader.notes += map(Guess, crosstab_notes(table))
+        named = [field.name for field in layout.counts if field.name in file.chosen]
+        if layout.stated and len(named) == 1:
+            table = _with_outcome(table, named[0])
         table = arranged(table, variables, None)
     else:
+        if variables is None and layout.kind == "cases" and layout.stated:
+            variables = usable_variables(sheet, layout, reader, file.chosen)
         if variables is None and not all(field.name for field in sheet.fields):
             named = ",".join(f.name for f in sheet.fields if f.name and f not in layout.counts)
             raise InputError(
@@ -186,6 +191,20 @@ def file_table(file: OpenFile, variables: Sequence[str] | None) -> Table:
             raise InputError(f"A column is named twice in {list(variables)}; name each once.")
         table = listed_table(sheet, layout, reader, variables, file.chosen)
     return Table(table, notes=file.notes)
+
+
+def _with_outcome(table: Table, level: str) -> Table:
+    """A cross-tab whose column variable is called by one of its two levels, which is the event."""
+    *others, across = table.names
+    if across == level or level not in table.levels[across]:
+        return table
+    if table.shape[-1] != 2:
+        raise InputError(
+            f"{level!r} is one of {table.shape[-1]} levels of the cross-tab's variable {across!r}. "
+            "Name that variable in its place."
+        )
+    levels = sorted(table.levels[across], key=lambda each: each == level)
+    return Table(table.select(**{across: levels}), [*others, level])
 
 
 def variables_beside(file: OpenFile) -> list[str] | None:

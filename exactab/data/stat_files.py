@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import io
 import os
 import re
 import struct
-import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
@@ -19,10 +16,10 @@ from exactab.data.decoding import Source, source_bytes
 from exactab.data.grid import MOST_FIELDS, cell_text, cleaned, too_many_fields
 from exactab.data.notes import Guess, few
 from exactab.data.sheet import Field, Sheet, no_rows
+from exactab.data.stat_parser import ParserError, Variable, parse
 from exactab.errors import InputError, argument
 
 if TYPE_CHECKING:
-    import pandas as pd
     from pyreadstat import metadata_container as Metadata
 
 _SAS_MARK = bytes(12) + bytes.fromhex("c2ea8160")
@@ -32,7 +29,13 @@ _SIGNATURES = {
     "sas7bdat": re.escape(_SAS_MARK),
     "xport": rb"HEADER RECORD\*{7}LIB",
 }
-_PACKAGES = {"sav": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS transport"}
+_FORMAT_NAMES = {
+    "sav": "SPSS file",
+    "dta": "Stata file",
+    "sas7bdat": "SAS file",
+    "sas7bcat": "SAS catalog beside the file",
+    "xport": "SAS transport file",
+}
 _SAS_FORMATS = re.compile(
     r"\$?(|F|BEST|CHAR|COMMAX?|DOLLAR|PERCENT|Z|E|NUMX|UPCASE|(E|B|IS)8601\w+|\w*(DATE|TIME|YY)\w*)"
 )
@@ -47,77 +50,54 @@ def stat_format(data: bytes) -> str | None:
 
 def stat_sheet(data: bytes, kind: str, source: Source, encoding: str | None) -> Sheet:
     """The file's variables. Their texts are the stored codes, and "lines" number the cases."""
-    frame, meta = _read(data, kind, encoding)
-    if frame.empty:
+    meta, variables = _parse(data, kind, encoding)
+    if not any(variable.codes for variable in variables.values()):
         raise no_rows()
     from_sas = kind in ("sas7bdat", "xport")
     labels, notes = (
         _sas_labels(meta, source, encoding) if from_sas else (meta.variable_value_labels, ())
     )
-    fields = tuple(_field(frame[name], meta, labels.get(name, {})) for name in frame.columns)
+    fields = tuple(_field(name, variables[name], meta, labels.get(name, {})) for name in variables)
     weight = _spss_weight(data, meta) if kind == "sav" else None
     return Sheet(fields, header=1, notes=notes, weight=weight)
 
 
-@contextmanager
-def _damage_named(what: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except InputError:
-        raise
-    # Besides its own errors, the parser raises whatever a garbled date, name or size leads to.
-    except Exception as error:
-        remedy = "It may be damaged or cut short; save it again."
-        if isinstance(error, UnicodeError) or re.search("encoding|character set", str(error)):
-            remedy = (
-                f"Name its encoding with {argument('encoding')}, such as cp1252; if that fails, "
-                "save it again."
-            )
-        raise InputError(f"The {what} cannot be read ({error}). {remedy}") from None
+def _damaged(what: str, cause: str) -> InputError:
+    remedy = "It may be damaged or cut short; save it again."
+    if re.search("encoding|character set|codec", cause):
+        remedy = f"Name its encoding, as in {argument('encoding', 'cp1252')}, or save it again."
+    return InputError(f"The {what} cannot be read ({cause}). {remedy}")
 
 
-def _read(data: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, Metadata]:
-    import pyreadstat
-
-    read = getattr(pyreadstat, f"read_{kind}")
-    with _damage_named(f"{_PACKAGES[kind]} file"):
-        if kind == "xport":
-            _check_transport(data)
-        _, meta = read(io.BytesIO(data), metadataonly=True, encoding=encoding)
-        if (meta.number_rows or 0) * meta.number_columns > MOST_FIELDS:
-            raise too_many_fields()
-        # SPSS's declared missing values are kept at first, so that a note can name them.
-        options = {"user_missing": True} if kind == "sav" else {}
-        frame, full = read(io.BytesIO(data), encoding=encoding, **options)
-        if len(frame) < (meta.number_rows or 0):
-            raise ValueError(f"it has {len(frame):,} of its {meta.number_rows:,} cases")
-    return frame, full
-
-
-def _check_transport(data: bytes) -> None:
-    """A transport file does not give its number of rows, so the parser would not miss any."""
-    if len(data) % _TRANSPORT_RECORD:
-        raise ValueError("it ends in the middle of a record")
-    if len(re.findall(rb"HEADER RECORD\*{7}MEMB", data)) > 1:
+def _parse(data: bytes, kind: str, encoding: str | None) -> tuple[Metadata, dict[str, Variable]]:
+    what = _FORMAT_NAMES[kind]
+    # The parser misses neither the last rows of a transport file nor Stata's closing labels.
+    if kind == "xport" and len(data) % _TRANSPORT_RECORD:
+        raise _damaged(what, "it ends in the middle of a record")
+    if data.startswith(b"<stata_dta>") and b"</stata_dta>" not in data[-512:]:
+        raise _damaged(what, "its end is missing")
+    if kind == "xport" and len(re.findall(rb"HEADER RECORD\*{7}MEMB", data)) > 1:
         raise InputError("The SAS transport file holds several data sets; export just one.")
+    try:
+        meta, variables = parse(data, kind, encoding, MOST_FIELDS)
+    except ParserError as error:
+        raise _damaged(what, str(error)) from None
+    if variables is None:
+        raise too_many_fields()
+    return meta, variables
 
 
-def _field(series: pd.Series, meta: Metadata, labels: Mapping[float, str]) -> Field:
-    import pandas as pd
-
-    name = series.name
-    codes, uniques = pd.factorize(series, use_na_sentinel=False)
-    values = uniques.tolist()
+def _field(name: str, variable: Variable, meta: Metadata, labels: Mapping[float, str]) -> Field:
+    codes, values = np.asarray(variable.codes), variable.values
     if meta.readstat_variable_types[name] == "float":
         # Stata's single precision: 0.1 is stored as 0.100000001490116.
-        values = [float(str(np.float32(value))) for value in values]
-    texts = ["" if pd.isna(value) else cleaned(cell_text(value)) for value in values]
-    named = {cleaned(cell_text(code)): cleaned(label) for code, label in labels.items()}
+        values = [float(str(np.float32(x))) if isinstance(x, float) else x for x in values]
+    texts = ["" if value is None else cleaned(cell_text(value)) for value in values]
+    named = {cleaned(cell_text(code)): cleaned(label or "") for code, label in labels.items()}
     ranges = cast("list[dict[str, float | str]]", meta.missing_ranges.get(name, []))
     declared = []
     for i, value in enumerate(values):
-        if texts[i] and any(x["lo"] <= value <= x["hi"] for x in ranges):
+        if texts[i] and any(_within(value, each["lo"], each["hi"]) for each in ranges):
             declared.append(f"{texts[i]} ({named[texts[i]]})" if texts[i] in named else texts[i])
             texts[i] = ""
     position = {text: i for i, text in enumerate(dict.fromkeys(texts))}
@@ -135,6 +115,12 @@ def _field(series: pd.Series, meta: Metadata, labels: Mapping[float, str]) -> Fi
     )
 
 
+def _within(value: object, low: float | str, high: float | str) -> bool:
+    if isinstance(value, int | float) and not (isinstance(low, str) or isinstance(high, str)):
+        return low <= value <= high
+    return value == low
+
+
 def _distinct(labels: Mapping[str, str]) -> dict[str, str]:
     """The labels that are not blank. Codes that would look alike are told apart by their code."""
     uses = Counter(label or code for code, label in labels.items())
@@ -149,8 +135,6 @@ def _sas_labels(
     meta: Metadata, source: Source, encoding: str | None
 ) -> tuple[dict[str, dict[float, str]], tuple[str, ...]]:
     """SAS keeps value labels apart, in a catalog, which is sought beside the file."""
-    import pyreadstat
-
     formats = {
         name: re.sub(r"[\d.]+$", "", written or "").upper()
         for name, written in meta.original_variable_types.items()
@@ -159,9 +143,7 @@ def _sas_labels(
     known: dict[str, dict[float, str]] = {}
     notes: list[str] = []
     if formats and (catalog := _catalog(source)):
-        with _damage_named(f"SAS catalog {catalog.name!r}"):
-            stream = io.BytesIO(source_bytes(catalog)[0])
-            sets = pyreadstat.read_sas7bcat(stream, encoding=encoding)[1].value_labels
+        sets = _parse(source_bytes(catalog)[0], "sas7bcat", encoding)[0].value_labels
         known = {name.upper(): labels for name, labels in sets.items()}
         notes.append(Guess(f"Took value labels from {catalog.name!r}."))
     if bare := [name for name, each in formats.items() if each not in known]:
@@ -192,14 +174,14 @@ def _spss_weight(data: bytes, meta: Metadata) -> str | None:
         return None
     numeric = [name for name, kind in meta.readstat_variable_types.items() if kind != "string"]
     start, seen = 176, 0
-    with _damage_named("SPSS file"):
+    try:
         for _ in range(position):
-            record, width, labelled, missing = struct.unpack_from(f"{order}4i", data, start)
-            if record != 2:
-                raise ValueError("its weight is not one of its variables")
+            width, labelled, missing = struct.unpack_from(f"{order}3i", data, start + 4)
             start += 32
             if labelled:
                 start += 4 + (struct.unpack_from(f"{order}I", data, start)[0] + 3) // 4 * 4
             start += 8 * abs(missing)
             seen += width == 0
         return cleaned(numeric[seen - 1])
+    except (struct.error, IndexError):
+        raise _damaged("SPSS file", "its weight is not one of its variables") from None

@@ -136,6 +136,7 @@ def stated_columns(four: Sequence[Field], reader: Interpreter, certain: bool) ->
         return from_arms(arms)
     # Names such as p, q, r, s or V1 to V4 say nothing, so the documented order stands.
     stems = {re.sub(r"[\d ]", "", phrase(field.name)) for field in four}
+    certain = certain or len({field.name for field in four}) < 4
     if not (certain or len(stems) == 1 or all(len(field.name) < 2 for field in four)):
         if spelled := crossed or crossing(four, by_letters):
             _check_not_nested(spelled, reader, _as_cells(four))
@@ -153,7 +154,25 @@ def check_no_arms(block: Sequence[Field], by_study: bool, reader: Interpreter) -
     crossed = _repeated(block) or crossing(block, by_words)
     crossed = crossed or (crossing(block, by_letters) if spelled else None)
     if crossed and (by_study or len(crossed.fields) == len(block)):
-        _check_not_nested(crossed, reader, f"{argument('layout', 'crosstab')}")
+        otherwise = argument("layout", "crosstab" if _could_head_columns(block) else "studies")
+        _check_not_nested(crossed, reader, otherwise)
+
+
+def table_or_crosstab(four: Sequence[Field], reader: Interpreter) -> InputError:
+    """The error for four columns of counts beside studies, with names that say nothing."""
+    choices = [f"{_as_cells(four)} for a table's four cells"]
+    if (arms := nested_pairs(four, reader)) and not _plainly_cells(arms, reader):
+        choices.insert(0, f"{naming(arms)} if those are each group's events and size")
+    if _could_head_columns(four):
+        choices.append(argument("layout", "crosstab"))
+    return InputError(
+        f"The file could be a 2x2 table on each row or a cross-tab. Give {'; or '.join(choices)}."
+    )
+
+
+def _could_head_columns(block: Sequence[Field]) -> bool:
+    """Whether a cross-tab's columns would differ, by their names or by the labels above them."""
+    return len({field.name for field in block}) == len(block) or any(block[0].above)
 
 
 def _check_not_nested(crossed: Crossing, reader: Interpreter, otherwise: str) -> None:
@@ -203,7 +222,7 @@ def _from_cells(crossed: Crossing) -> StudyColumns:
 def _as_cells(four: Sequence[Field]) -> str:
     names = [field.name for field in four]
     if len(set(names)) < 4:
-        return f"{argument('layout', 'crosstab')}"
+        return argument("layout", "studies")
     return f"{argument('layout', 'studies')} {argument('count', ','.join(names))}"
 
 

@@ -109,10 +109,17 @@ def check_categories(
     }
     for name, doubt in doubts.items():
         if name not in chosen:
-            others = ",".join(column.name for column in columns if column.name not in doubts)
-            example = f", as in {argument('variables', others)}" if others else ""
+            example = _example([column for column in columns if column.name not in doubts])
             raise InputError(f"{doubt} Name the columns to classify by{example}.")
     return tuple(Guess(f"{doubt} Each was taken as a level.") for doubt in doubts.values())
+
+
+def _example(columns: Sequence[Column]) -> str:
+    """A choice of columns for a two-way table, and one with strata, to end a sentence."""
+    whole = [column.name for column in columns if (column.codes != MISSING).all()]
+    names = whole if len(whole) > 1 else [column.name for column in columns]
+    two, three = (argument("variables", ",".join(names[-count:])) for count in (2, 3))
+    return f", as in {two}" * bool(names) + f" or, with strata, {three}" * (len(names) > 2)
 
 
 def why_no_category(column: Column, counted: bool, axes: int) -> str | None:

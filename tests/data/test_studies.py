@@ -200,3 +200,8 @@ def test_missing_counts_in_other_forms():
     assert "7 of 40 in all" in long.notes[-1]
     with pytest.raises(xt.InputError, match="Every row lacks a count"):
         read("study,ai,n1i,ci,n2i\nA,5,20,NA,20\nB,NA,30,3,30\n")
+
+
+def test_measurements_whose_names_cross_are_not_studies():
+    text = "leaf_long,leaf_wide,bud_long,bud_wide,kind\n5.1,3.5,1.4,0.2,a\n4.9,3.1,1.5,0.4,b\n"
+    assert read(text + "4.7,3.2,1.3,0.2,b", variables="kind").counts.tolist() == [1, 2]

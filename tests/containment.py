@@ -6,6 +6,7 @@ from dataclasses import replace
 import gmpy2
 import numpy as np
 
+from exactab.data.table import Table
 from exactab.engine.bounds.entries import MOST_SUMMED, arrays_of
 from exactab.engine.bounds.inversion import Inversion
 from exactab.engine.bounds.periodic import Grid, Tilted, fast_length
@@ -16,9 +17,9 @@ from exactab.engine.budget import SECOND, Meter
 from exactab.engine.loglinear.tail import additive_tail
 from exactab.engine.loglinear.totals import observed_probability
 from exactab.errors import TooLargeError
-from exactab.inference.fits.loglinear import fit
-from exactab.inference.nulls.reference_set import tables_of
-from exactab.inference.statistics.orderings import additive_score
+from exactab.inference.driver import checked_options
+from exactab.inference.nulls.margins import FixedMargins
+from exactab.inference.statistics.orderings import CellSum
 
 ORDERINGS = "probability", "pearson", "deviance"
 TWO_WAY, GIVEN_FIRST, ALL_PAIRS = [(0,), (1,)], [(0, 1), (0, 2)], [(0, 1), (0, 2), (1, 2)]
@@ -57,12 +58,11 @@ def seeded_table(seed):
 
 def posed(counts, margins, ordering, midp=False):
     """The problem as the engine takes it; None if the margins allow one table."""
-    fitted = fit(np.asarray(counts), margins)
-    if not fitted.df:
+    null = FixedMargins(Table(counts), margins, checked_options())
+    if not null.fit.df:
         return None
-    tables = tables_of(fitted)
-    score = additive_score(fitted, tables, ordering, None)
-    return TailProblem(tables, arrays_of(tables), score, midp, Meter())
+    score = CellSum(ordering).score(null.fit, null.fiber, None)
+    return TailProblem(null.fiber, arrays_of(null.fiber), score, midp, Meter())
 
 
 def exact_logs(problem):
@@ -102,7 +102,10 @@ def enclosures(problem, seed):
     inversion.plan = plan
     inversion.follow(on_small_grids(inversion, problem, rng.uniform(0.25, 0.7)))
     yield "small grids", inversion.with_frequencies(enough)[0]
-    yield "heavy trimming", Inversion(problem, 10 ** rng.uniform(-2.5, 0)).with_frequencies(enough)[0]
+    yield (
+        "heavy trimming",
+        Inversion(problem, 10 ** rng.uniform(-2.5, 0)).with_frequencies(enough)[0],
+    )
     if sum(array.variances.size for array in problem.arrays) <= MOST_SUMMED:
         for name, tolerance in ("summed", 1e-6), ("summed, trimmed", 10 ** rng.uniform(-2.5, 0)):
             summation = Summation(problem, tolerance)

@@ -241,7 +241,7 @@ def test_past_the_budget_the_error_names_the_way_forward():
     with pytest.raises(xt.TooLargeError, match="method='monte-carlo'"):
         xt.fisher_exact(PAST_THE_BUDGET, budget=budget)
     with pytest.raises(xt.TooLargeError, match="method='monte-carlo'"):
-        xt.zelen_test(np.tile(CATHETERS, (10, 1, 1)), budget=budget)
+        xt.zelen_test(np.tile(CATHETERS, (10, 1, 1)), arithmetic="exact", budget=budget)
     cube = np.random.default_rng(0).poisson(9, (4, 4, 4))
     for method in "exact", "monte-carlo":
         with pytest.raises(xt.TooLargeError, match="use method='(importance|asymptotic)'"):

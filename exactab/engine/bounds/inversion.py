@@ -29,7 +29,10 @@ _TRIMMING_ROOM = 4
 
 @dataclass(frozen=True)
 class InversionRecord:
-    """How a transform was inverted. The last four are shares of the tail, in the bounds."""
+    """How a transform was inverted. The four gaps in the bounds are shares of the tail.
+
+    It has `stalled` if more frequencies no longer narrowed them.
+    """
 
     parts: int
     grids: tuple[tuple[int, ...], ...]
@@ -40,6 +43,12 @@ class InversionRecord:
     score_aliasing: float
     sum_aliasing: float
     trimming: float
+    stalled: bool = False
+
+    @property
+    def misjudged(self) -> bool:
+        """Whether the tail is so far below the estimate it was planned for that the aim is lost."""
+        return self.score_aliasing + self.sum_aliasing + self.trimming > AIM / 2
 
 
 class Inversion:
@@ -134,8 +143,8 @@ class Inversion:
             error = tail.counted(self._problem.midp).error
             # Ties hold the bounds apart however many frequencies there are.
             stalled = count > 8 * expected + 500 or (count > expected and error > 0.8 * earlier)
-            if error <= AIM or stalled or self.misjudged(record):
-                return tail, record
+            if error <= AIM or stalled or record.misjudged:
+                return tail, replace(record, stalled=stalled)
             wanted = count * min(2, 1.03 * (error / (1 + error) / AIM if error < 1 else 2))
             affordable = count + (last_work - meter.work) / each
             if error <= WIDEST and affordable < 1.05 * count:
@@ -145,12 +154,8 @@ class Inversion:
             earlier = error if wanted == 2 * count and affordable >= wanted else math.inf
             count = math.ceil(max(least, min(wanted, affordable)))
 
-    def misjudged(self, record: InversionRecord) -> bool:
-        """Whether the tail is so far below the estimate it was planned for that the aim is lost."""
-        return record.score_aliasing + record.sum_aliasing + record.trimming > AIM / 2
 
-
-def rough_work(problem: TailProblem) -> float:
+def rough_inversion_work(problem: TailProblem) -> float:
     """From sizes alone, a low forecast of the work of an enclosure that is not refused."""
     depth, work = problem.rough_depth, 0.0
     stretch = math.sqrt(max(1, 2 * problem.observed_cost / problem.df))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from exactab.engine.bounds.enclosure import AIM, SLIP, Enclosure, TailWeight, log_sum
-from exactab.engine.bounds.entries import log_choices
+from exactab.engine.bounds.entries import MOST_SUMMED, log_choices
 from exactab.engine.bounds.lines import LineSums
 from exactab.engine.bounds.moves import Prefixes, ordered_moves, swaps
 from exactab.engine.bounds.problem import TailProblem
@@ -22,6 +22,7 @@ _PILOT_LINES = 2**11
 _QUICK = SECOND / 5
 _POWERS = np.geomspace(1e-4, 0.8, 24)
 """The powers of the weights at which Chernoff's inequality is tried."""
+_MOST_DF = 16
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -163,6 +164,20 @@ class Summation:
             signs.append(self._problem.score.compare(counts[:-1].tolist()))
         weights, sides = self._observed - np.array(sums.near_costs), np.array(signs)
         return log_sum(weights[sides > 0]), log_sum(weights[sides == 0]), -math.inf
+
+
+def rough_summation_work(problem: TailProblem) -> float:
+    """From sizes alone, a low forecast: the volume of an ellipsoid of lines."""
+    entries = sum(array.variances.size for array in problem.arrays)
+    if entries > MOST_SUMMED or problem.df > _MOST_DF:
+        return math.inf
+    free = np.concatenate([array.variances[:-1, :-1].ravel() for array in problem.arrays])
+    deviations = np.sqrt(np.sort(free)[:-1] / 2)
+    half, depth = len(deviations) / 2, problem.rough_depth + 9
+    ball = (2 * math.pi * depth) ** half / math.gamma(half + 1)
+    # A count cannot fall below 0, and rises only slowly with the depth.
+    limits = np.minimum(1, (2 + 4 * deviations) / math.sqrt(2 * depth))
+    return float(100 * ball * np.prod(deviations * limits))
 
 
 def _spread(prefixes: Prefixes, count: int) -> Prefixes:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 from exactab.engine.bounds.enclosure import AIM, WIDEST, Enclosure, TailWeight
-from exactab.engine.bounds.entries import MOST_SUMMED, arrays_of
-from exactab.engine.bounds.inversion import Inversion, InversionRecord, rough_work
+from exactab.engine.bounds.entries import arrays_of
+from exactab.engine.bounds.inversion import Inversion, InversionRecord, rough_inversion_work
 from exactab.engine.bounds.problem import TailProblem
-from exactab.engine.bounds.summation import Summation, SummationRecord
+from exactab.engine.bounds.summation import Summation, SummationRecord, rough_summation_work
 from exactab.engine.budget import SECOND, Meter
 from exactab.engine.choices import MidP
 from exactab.engine.loglinear.fiber import Fiber
@@ -21,7 +20,6 @@ PATIENCE = 8 * SECOND
 _QUICK = SECOND / 3
 _FINE, _COARSE = 1e-8, 1e-4
 """The share of the tail that trimming and aliasing may each take, in quick and slow problems."""
-_MOST_DF_SUMMED = 16
 _MOST_ROWS = 8
 
 
@@ -32,6 +30,11 @@ class EnclosedTail:
     pvalue: Enclosure
     observed: Enclosure
     record: InversionRecord | SummationRecord
+
+    @property
+    def could_narrow(self) -> bool:
+        """Whether it was the work allowed, and not ties, that kept the bounds from being closer."""
+        return isinstance(self.record, InversionRecord) and not self.record.stalled
 
 
 def can_enclose(fiber: Fiber) -> bool:
@@ -45,14 +48,19 @@ def enclosed_tail(fiber: Fiber, score: Score, midp: MidP, meter: Meter) -> Enclo
     The reference set must have a degree of freedom, and be one that this package `can_enclose`.
     Raises `TooLargeError` rather than give an error past `WIDEST`.
     """
-    arrays = arrays_of(fiber)
-    if not arrays or max(len(array.cells) for array in arrays) > _MOST_ROWS:
-        raise meter.refusal("has too many rows and columns for its tail to be enclosed")
     meter.spend(3000 * len(fiber.cells))
-    problem = TailProblem(
-        fiber, sorted(arrays, key=lambda a: a.variances.min()), score, midp, meter
-    )
-    tail, record = _narrowest(problem)
+    arrays = arrays_of(fiber)
+    assert arrays
+    if (rows := max(len(array.cells) for array in arrays)) > _MOST_ROWS:
+        raise meter.refusal("has too many rows and columns for its tail to be enclosed")
+    seconds = meter.budget.seconds
+    if rows > 3 and seconds is None:
+        # Work grows as a high power of the counts, so here a long wait seldom ends in an answer.
+        meter.work_limit = min(meter.work_limit, meter.work + 1.25 * PATIENCE)
+    # The summation is quickest with its lines in the widest array, which it takes to be the last.
+    arrays.sort(key=lambda array: array.variances[-2:, -2:].min())
+    problem = TailProblem(fiber, arrays, score, midp, meter)
+    tail, record = _narrowest(problem, PATIENCE if seconds is None else seconds * SECOND / 2)
     low, estimate, high = tail.counted(midp).over(problem.total)
     pvalue = Enclosure(low, min(estimate, 0), min(high, 0))
     if not pvalue.error <= WIDEST:
@@ -60,48 +68,43 @@ def enclosed_tail(fiber: Fiber, score: Score, midp: MidP, meter: Meter) -> Enclo
     return EnclosedTail(pvalue, Enclosure(0, 0, 0).over(problem.total), record)
 
 
-def _narrowest(problem: TailProblem) -> tuple[TailWeight, InversionRecord | SummationRecord]:
-    meter, seconds = problem.meter, problem.meter.budget.seconds
-    patience = PATIENCE if seconds is None else seconds * SECOND / 2
-    inverting, summing = rough_work(problem), _rough_summing_work(problem)
+def _narrowest(
+    problem: TailProblem, patience: float
+) -> tuple[TailWeight, InversionRecord | SummationRecord]:
+    """Forecasts from sizes rule out what they can, and those from pilots choose among the rest."""
+    meter = problem.meter
+    inverting, summing = rough_inversion_work(problem), rough_summation_work(problem)
     meter.require(work=min(inverting, summing))
-    summation = None
-    if summing < 30 * max(inverting, _QUICK) and summing < meter.work_limit:
-        summation = Summation(problem, _FINE if summing < _QUICK / 10 else _COARSE)
-    summing = summation.work if summation else math.inf
-    if summation and summing <= max(_QUICK, min(5 * inverting, patience), inverting):
-        meter.require(work=summing)
-        return summation.summed()
-    try:
-        meter.require(work=inverting)
-        inversion = Inversion(problem, _FINE if inverting < _QUICK / 10 else _COARSE)
-        if summing > min(inversion.work(AIM), max(patience, inversion.work(WIDEST))):
-            meter.require(work=inversion.work(WIDEST))
-            tail, record = inversion.narrowed(patience)
-            if inversion.misjudged(record):
-                inversion = Inversion(problem, _COARSE / 10, max(0, tail.whole.estimate))
-                tail, record = inversion.narrowed(patience)
-            error = tail.counted(problem.midp).error
-            if not summation or error <= (WIDEST if summing > patience else AIM):
-                return tail, record
-    except TooLargeError:
-        if not summation:
-            raise
-    assert summation
-    meter.require(work=summing)
+    if summing > min(30 * max(inverting, _QUICK), meter.work_limit - meter.work):
+        return _inverted(problem, Inversion(problem, _tolerance(inverting)), patience)
+    summation = Summation(problem, _tolerance(summing))
+    if summation.work > max(_QUICK, inverting, min(5 * inverting, patience)):
+        try:
+            meter.require(work=inverting)
+            inversion = Inversion(problem, _tolerance(inverting))
+            affordable = 1.15 * patience
+            if summation.work > min(inversion.work(AIM), max(affordable, inversion.work(WIDEST))):
+                tail, record = _inverted(problem, inversion, patience)
+                enough = WIDEST if summation.work > affordable or not record.stalled else AIM
+                if tail.counted(problem.midp).error <= enough:
+                    return tail, record
+        except TooLargeError:
+            if meter.work + summation.work > meter.work_limit:
+                raise
+    meter.require(work=summation.work)
     return summation.summed()
 
 
-def _rough_summing_work(problem: TailProblem) -> float:
-    """From sizes alone, a low forecast: the volume of an ellipsoid of lines."""
-    entries = sum(array.variances.size for array in problem.arrays)
-    if entries > MOST_SUMMED or problem.df > _MOST_DF_SUMMED:
-        return math.inf
-    deviations = sorted(
-        math.sqrt(each / 2) for array in problem.arrays for each in array.variances[:-1, :-1].flat
-    )[:-1]
-    half, depth = len(deviations) / 2, problem.rough_depth + 9
-    ball = (2 * math.pi * depth) ** half / math.gamma(half + 1)
-    # A count cannot fall below 0, and rises only slowly with the depth.
-    limits = (min(1, (2 + 4 * each) / math.sqrt(2 * depth)) for each in deviations)
-    return float(100 * ball * math.prod(deviations) * math.prod(limits))
+def _inverted(
+    problem: TailProblem, inversion: Inversion, patience: float
+) -> tuple[TailWeight, InversionRecord]:
+    problem.meter.require(work=inversion.work(WIDEST))
+    tail, record = inversion.narrowed(patience)
+    if record.misjudged:
+        found = max(0, tail.whole.estimate)
+        return Inversion(problem, _COARSE / 10, found).narrowed(patience)
+    return tail, record
+
+
+def _tolerance(work: float) -> float:
+    return _FINE if work < _QUICK / 10 else _COARSE

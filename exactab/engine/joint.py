@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import gmpy2
 import numpy as np
@@ -15,22 +15,33 @@ from exactab.engine.univariate.rules import Array
 from exactab.errors import InputError
 from exactab.numeric.convert import fraction, positive_ratio, rational, simplest, to_sympy
 from exactab.numeric.linear import Span, sparse, whole_multiple
+from exactab.numeric.types import Expression, NumberLike, NumbersLike
 
 Outcome: TypeAlias = tuple[int | Fraction, ...]
+Ratios: TypeAlias = NumberLike | Expression | Sequence[NumberLike | Expression]
+Exact: TypeAlias = Fraction | Expression
 
 
 class Packing:
-    """Several statistics as the digits of one integer score, so that one sweep finds them all."""
+    """Several statistics as the digits of one integer score, so that one sweep finds them all.
 
-    def __init__(self, columns: Sequence[Sequence[Fraction]], trials: Sequence[int]) -> None:
+    Row i has at most `trials[i]` events. `totals` may give the events in each of some groups that
+    hold every row once. That shortens the digits, and with them the sweep's polynomials.
+    """
+
+    def __init__(
+        self,
+        columns: Sequence[Sequence[int | Fraction]],
+        trials: Sequence[int],
+        totals: Sequence[tuple[Sequence[int], int]] = (),
+    ) -> None:
         self.scores = [0] * len(trials)
         self._digits: list[tuple[int, int, Fraction]] = []
         place, self._least = 1, 0
         for column in reversed(columns):
             whole, unit = whole_multiple(column)
-            reach = [x * m for x, m in zip(whole, trials, strict=True)]
-            least = sum(min(x, 0) for x in reach)
-            self._digits.append((least, sum(map(abs, reach)) + 1, unit))
+            least = -_greatest([-x for x in whole], trials, totals)
+            self._digits.append((least, _greatest(whole, trials, totals) - least + 1, unit))
             self.scores = [score + place * x for score, x in zip(self.scores, whole, strict=True)]
             self._least += place * least
             place *= self._digits[-1][1]
@@ -50,34 +61,52 @@ class Packing:
         )
 
 
+def _greatest(
+    column: Sequence[int], trials: Sequence[int], totals: Sequence[tuple[Sequence[int], int]]
+) -> int:
+    """A statistic's greatest value: each group's events go to its highest rows first."""
+    if not totals:
+        return sum(max(x, 0) * m for x, m in zip(column, trials, strict=True))
+    greatest = 0
+    for rows, left in totals:
+        for i in sorted(rows, key=column.__getitem__, reverse=True):
+            taken = min(left, trials[i])
+            greatest, left = greatest + taken * column[i], left - taken
+    return greatest
+
+
 @dataclass(frozen=True, repr=False)
 class JointDistribution:
-    """The distribution of several statistics: outcomes are tuples, with an odds ratio for each."""
+    """The distribution of several statistics: outcomes are tuples, with an odds ratio for each.
+
+    In every method, `x` holds a value for each statistic. `odds_ratio` is one ratio for all or one
+    for each, rational or symbolic.
+    """
 
     support: tuple[Outcome, ...]
     weights: tuple[int, ...]
 
-    def pmf(self, x: Sequence[Any], *, odds_ratio: Any = 1) -> Any:
+    def pmf(self, x: NumbersLike, *, odds_ratio: Ratios = 1) -> Exact:
         """P(T = x)."""
         at = self._outcome(x)
         return self._expectation(lambda t: t == at, odds_ratio)
 
-    def cdf(self, x: Sequence[Any], *, odds_ratio: Any = 1) -> Any:
+    def cdf(self, x: NumbersLike, *, odds_ratio: Ratios = 1) -> Exact:
         """The probability that no statistic exceeds its part of x."""
         at = self._outcome(x)
         return self._expectation(
             lambda t: all(a <= b for a, b in zip(t, at, strict=True)), odds_ratio
         )
 
-    def sf(self, x: Sequence[Any], *, odds_ratio: Any = 1) -> Any:
+    def sf(self, x: NumbersLike, *, odds_ratio: Ratios = 1) -> Exact:
         """The probability that some statistic exceeds its part of x."""
         return 1 - self.cdf(x, odds_ratio=odds_ratio)
 
-    def mean(self, *, odds_ratio: Any = 1) -> tuple[Any, ...]:
+    def mean(self, *, odds_ratio: Ratios = 1) -> tuple[Exact, ...]:
         """The mean of each statistic."""
         return tuple(self._moment((j,), odds_ratio) for j in range(len(self.support[0])))
 
-    def var(self, *, odds_ratio: Any = 1) -> tuple[tuple[Any, ...], ...]:
+    def var(self, *, odds_ratio: Ratios = 1) -> tuple[tuple[Exact, ...], ...]:
         """The covariance matrix."""
         means = list(enumerate(self.mean(odds_ratio=odds_ratio)))
         return tuple(
@@ -89,20 +118,25 @@ class JointDistribution:
             f"<Distribution of {len(self.support[0])} statistics on {len(self.support):,} values>"
         )
 
-    def _outcome(self, x: Sequence[Any]) -> Outcome:
-        if np.ndim(x) != 1 or len(x) != len(self.support[0]):
+    def _outcome(self, x: NumbersLike) -> Outcome:
+        if np.asarray(x, dtype=object).ndim != 1 or len(x) != len(self.support[0]):
             raise InputError(f"Give a value for each of the {len(self.support[0])} statistics.")
         return tuple(rational(value, "Each value") for value in x)
 
-    def _moment(self, parts: tuple[int, ...], odds_ratio: Any) -> Any:
+    def _moment(self, parts: tuple[int, ...], odds_ratio: Ratios) -> Exact:
         return self._expectation(lambda t: math.prod(t[j] for j in parts), odds_ratio)
 
-    def _expectation(self, function: Callable[[Outcome], Any], odds_ratio: Any) -> Any:
+    def _expectation(
+        self, function: Callable[[Outcome], int | Fraction], odds_ratio: Ratios
+    ) -> Exact:
         count = len(self.support[0])
-        given = list(odds_ratio) if np.ndim(odds_ratio) else [odds_ratio] * count
+        listed = np.asarray(odds_ratio, dtype=object)
+        given: list[Expression] = list(listed) if listed.ndim else [odds_ratio] * count
         if len(given) != count:
             raise InputError(f"Give one odds ratio, or one for each of the {count} statistics.")
-        ratios = [each if is_symbolic(each) else positive_ratio(each) for each in given]
+        ratios: list[Expression] = [
+            each if is_symbolic(each) else positive_ratio(each) for each in given
+        ]
         whole = all(isinstance(value, int) for outcome in self.support for value in outcome)
         exact = not any(map(is_symbolic, ratios)) and (whole or set(ratios) == {1})
         number = gmpy2.mpq if exact else to_sympy

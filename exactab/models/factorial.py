@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import gmpy2
 import numpy as np
+from numpy.typing import NDArray
 
 from exactab.data.table import Axis, TableLike, as_table, axis_index, level_index
 from exactab.engine.budget import Budget
@@ -18,26 +19,35 @@ from exactab.errors import InputError, unknown_name
 from exactab.inference.driver import checked_options
 from exactab.inference.nulls.question import INTERCEPT
 from exactab.inference.options import Seed
+from exactab.inference.parameters import described
 from exactab.models.factorial_cells import Cells, standard_order
 from exactab.models.factorization import Link, factorization
 from exactab.models.step_down import step_down
 from exactab.numeric.convert import rational
 from exactab.numeric.interval import probability
 from exactab.numeric.precision import DEFAULT_DIGITS
-from exactab.numeric.types import NumberLike
+from exactab.numeric.types import Expression, NumberLike
 from exactab.results.analysis import Analysis
 from exactab.results.result import Result
 
 Term: TypeAlias = str | Sequence[str]
+Value: TypeAlias = NumberLike | Expression
+ByTerm: TypeAlias = Mapping[str, Value] | Sequence[Value]
+"""A value for each term: by name, with 0 for those left out, or all in standard order."""
+Exact: TypeAlias = int | Fraction | Expression
 
 
 class Factorial:
     """A binary response observed over n two-level factors: Zelen (1972), sections 3 and 4.
 
     The logit in cell x is the sum of φ(x, z) a(z) over the terms z, (4.10). Terms are named "A",
-    "A:B", … and "Intercept". Each factor's first level is coded 0. The response is the last axis
-    and its second level is the event, unless `response` and `event` say otherwise. Cells may be
-    unequal or empty.
+    "A:B", … and "Intercept". Each factor's first level is coded 0. Cells may be unequal or
+    empty.
+
+    Args:
+        table: The counts, with two levels on every axis: a Table, nested lists or an array.
+        response: The response's axis, by name or position; by default the last.
+        event: The level of the response that is the event; by default the second.
 
     >>> plum = Factorial([[[84, 156], [156, 84]], [[133, 107], [209, 31]]])
     >>> plum.statistics
@@ -46,7 +56,7 @@ class Factorial:
     0.1419
     """
 
-    def __init__(self, table: TableLike, response: Axis = -1, event: Any = None) -> None:
+    def __init__(self, table: TableLike, response: Axis = -1, event: Hashable = None) -> None:
         self.table = table = as_table(table)
         name = table.names[axis_index(table, response)]
         wrong = [f"{axis} has {len(each)}" for axis, each in table.levels.items() if len(each) != 2]
@@ -85,45 +95,69 @@ class Factorial:
 
     @staticmethod
     def phi(x: Sequence[int], z: Sequence[int]) -> int:
-        """φ(x, z) of (4.10): 1 if every factor in the term z is high in the cell x, else 0."""
+        """φ(x, z) of (4.10): 1 if every factor in the term z is high in the cell x, else 0.
+
+        Args:
+            x: A cell, as a 0 or a 1 for each factor.
+            z: A term, with a 1 for each factor in it.
+        """
         if len(x) != len(z) or not {*x, *z} <= {0, 1}:
             raise InputError(f"x and z must be 0s and 1s, as many of each; got {x} and {z}.")
         return math.prod(1 - z_i * (1 - x_i) for x_i, z_i in zip(x, z, strict=True))
 
-    def successes(self, statistics: Mapping[str, Any] | Sequence[Any] | None = None) -> Any:
-        """The events in each cell that give these statistics, by the inverse (4.31)."""
+    def successes(self, statistics: ByTerm | None = None) -> NDArray[np.object_]:
+        """The events in each cell that give these statistics, by the inverse (4.31).
+
+        Args:
+            statistics: Each term's statistic, by name or in standard order; by default the data's.
+        """
         values = self._values(self.statistics if statistics is None else statistics)
         whole = np.vectorize(_whole, otypes=[object])(values)
         return _along_each_axis([[1, -1], [0, 1]], whole)
 
-    def coefficient(self, statistics: Mapping[str, Any] | Sequence[Any] | None = None) -> int:
-        """C(t) of (4.22), by default for the observed statistics."""
+    def coefficient(self, statistics: ByTerm | None = None) -> int:
+        """C(t) of (4.22): the number of outcomes with these statistics.
+
+        Args:
+            statistics: Each term's statistic, by name or in standard order; by default the data's.
+        """
         cells = zip(
             self._cells.trials.ravel().tolist(), self.successes(statistics).ravel(), strict=True
         )
         return int(math.prod(gmpy2.comb(m, r) if 0 <= r <= m else 0 for m, r in cells))
 
-    def effects(self, parameters: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
-        """The usual ±1-coded effects, (3.5), that Zelen's 0/1-coded parameters amount to, (3.6)."""
+    def effects(self, parameters: ByTerm) -> dict[str, Exact]:
+        """The usual ±1-coded effects, (3.5), that Zelen's 0/1-coded parameters amount to, (3.6).
+
+        Args:
+            parameters: Each term's a(z), rational or symbolic: by name, with 0 for those left out,
+                or all in standard order.
+        """
         half = Fraction(1, 2)
         return self._by_term(_along_each_axis([[1, half], [0, half]], self._values(parameters)))
 
-    def parameters(self, effects: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
-        """The inverse of `effects`."""
+    def parameters(self, effects: ByTerm) -> dict[str, Exact]:
+        """The inverse of `effects`.
+
+        Args:
+            effects: Each term's ±1-coded effect, given as `effects` takes its parameters.
+        """
         return self._by_term(_along_each_axis([[1, -1], [0, 2]], self._values(effects)))
 
+    @described
     def factorization(
         self,
-        odds_ratios: Mapping[str, Any] | None = None,
+        odds_ratios: Mapping[str, Value] | None = None,
         order: Iterable[Term] | None = None,
         *,
         budget: Budget | None = None,
     ) -> tuple[Link, ...]:
         """The data's probability as a product of conditional ones, (3.20) to (3.28).
 
-        Each statistic is taken given those before it in `order`, which by default runs from the
-        constant up to the highest interaction. `odds_ratios` maps terms to exp(a(z)), rational
-        or symbolic, and 1 where left out.
+        Args:
+            odds_ratios: Each term's exp(a(z)), rational or symbolic; 1 where left out.
+            order: Every term once. Each statistic is taken given those before it; by default they
+                run from the constant up to the highest interaction.
         """
         count = len(self.factors)
         rising = [z for size in range(count + 1) for z in self._cells.terms_of_order(size)]
@@ -135,6 +169,7 @@ class Factorial:
         }
         return factorization(self.generating_function, self.statistics, chain, ratios, budget)
 
+    @described
     def test(
         self,
         term: Term,
@@ -155,6 +190,9 @@ class Factorial:
         The statistics of all other terms of order p or less are held at their observed values,
         and the higher ones are summed out. With one or two factors, Zelen's normal and binomial
         approximations stand beside the exact value in `approximations`.
+
+        Args:
+            term: A factor's name, an interaction as "A:B", or a list of its factors.
         """
         options = checked_options(
             method,
@@ -174,9 +212,10 @@ class Factorial:
             )
         return self._cells.test(z, options)
 
+    @described
     def step_down(
         self,
-        alpha: Any = 0.05,
+        alpha: NumberLike = 0.05,
         *,
         split: str | Iterable[str] | None = None,
         two_sided: TwoSided = "probability",
@@ -192,9 +231,13 @@ class Factorial:
 
         If an interaction has p <= alpha, the table is split and each half analysed afresh;
         otherwise the terms one order lower are tested. The split is on a factor of the
-        interaction with the least p: the first of `split` that it holds, or else its last. The
-        p-values are not adjusted for this search. By default a term that is too large for exact
-        work is labelled so, and gets the likelihood-ratio test.
+        interaction with the least p. The p-values are not adjusted for this search. By default a
+        term too large for exact work is labelled so, and gets the sharpest method that fits.
+
+        Args:
+            alpha: The p-value at or below which an interaction splits the table.
+            split: The factors to split on, best first; by default an interaction's last.
+            rng: A seed or a NumPy Generator. With method="auto" the seed is 0 unless given.
         """
         # A fixed seed, so that the same data always lead to the same analysis.
         rng = 0 if rng is None and method == "auto" else rng
@@ -221,7 +264,7 @@ class Factorial:
                 raise InputError(f"A term names each factor once; {name!r} is repeated.")
         return tuple(int(factor in named) for factor in self.factors)
 
-    def _values(self, by_term: Mapping[str, Any] | Sequence[Any]) -> Any:
+    def _values(self, by_term: ByTerm) -> NDArray[np.object_]:
         """A value for each term as a 2^n array; those left out of a mapping are 0."""
         values = np.zeros(self._cells.trials.shape, dtype=object)
         if not isinstance(by_term, Mapping):
@@ -233,18 +276,21 @@ class Factorial:
             values[self._term(term)] = value if exact else rational(value, f"The value of {term}")
         return values
 
-    def _by_term(self, values: Any) -> dict[str, Any]:
+    def _by_term(self, values: NDArray[np.object_]) -> dict[str, Exact]:
         return dict(zip(self.terms, values.ravel().tolist(), strict=True))
 
 
-def _along_each_axis(matrix: Sequence[Sequence[Any]], values: Any) -> Any:
+def _along_each_axis(
+    matrix: Sequence[Sequence[int | Fraction]], values: NDArray[np.generic]
+) -> NDArray[np.object_]:
     """The Kronecker power of a 2x2 matrix, times a 2^n array."""
+    product = values.astype(object)
     for _ in range(values.ndim):
-        values = np.tensordot(values.astype(object), np.array(matrix, dtype=object), axes=(0, 1))
-    return values
+        product = np.tensordot(product, np.array(matrix, dtype=object), axes=(0, 1))
+    return product
 
 
-def _whole(value: Any) -> int:
+def _whole(value: Fraction) -> int:
     if value != int(value):
         raise InputError(f"The statistics are counts, so they must be whole; got {value}.")
     return int(value)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from fractions import Fraction
+from typing import NamedTuple
 
 import gmpy2
 
@@ -10,6 +11,7 @@ from exactab.engine.budget import Budget
 from exactab.engine.distribution import is_symbolic
 from exactab.engine.generating import GeneratingFunction
 from exactab.numeric.convert import fraction, positive_ratio, to_sympy
+from exactab.numeric.types import Expression, Mpq, NumberLike
 
 
 class Link(NamedTuple):
@@ -17,14 +19,14 @@ class Link(NamedTuple):
 
     term: str
     given: tuple[str, ...]
-    probability: Any
+    probability: Fraction | Expression
 
 
 def factorization(
     function: GeneratingFunction,
     observed: Mapping[str, int],
     order: Sequence[str],
-    odds_ratios: Mapping[str, Any],
+    odds_ratios: Mapping[str, NumberLike | Expression],
     budget: Budget | None,
 ) -> tuple[Link, ...]:
     """Each link is a ratio of two sums of C(t) ξ^t, which fix one statistic more and one fewer."""
@@ -33,10 +35,10 @@ def factorization(
     read = {t: x if is_symbolic(x) else number(positive_ratio(x)) for t, x in odds_ratios.items()}
     xi = {term: value for term, value in read.items() if value != 1}
 
-    def power(terms: Sequence[str], values: Sequence[Any]) -> Any:
+    def power(terms: Sequence[str], values: Sequence[int | Fraction]) -> Mpq | Expression:
         return math.prod(xi[t] ** int(x) for t, x in zip(terms, values, strict=True) if t in xi)
 
-    def total(count: int) -> Any:
+    def total(count: int) -> Mpq | Expression:
         """The sum with the first `count` statistics fixed, less those statistics' own ξ^t."""
         if not count:
             factors = zip(function.design, function.trials, strict=True)

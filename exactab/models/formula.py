@@ -5,220 +5,173 @@ formulaic parses the formula and codes categorical terms, but it computes in flo
 evaluated and multiplied in here as fractions.
 """
 
-import ast
-import numbers
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from exactab.data.frames import frame_column
-from exactab.data.levels import MISSING, Column, natural_order
-from exactab.data.tabulate import missing_note
-from exactab.errors import ExactabError, InputError, unknown_name
-from exactab.numeric.convert import rational, simplest, whole_counts
+from exactab.data.formula_text import Sides, split_formula
+from exactab.data.frames import Frame
+from exactab.data.levels import natural_order
+from exactab.errors import ExactabError, InputError, argument
+from exactab.inference.nulls.question import Rational
+from exactab.models.design import Covariates
+from exactab.models.frame_rows import Columns, FrameRows, Values
+from exactab.numeric.convert import decimal_text, rational, simplest, whole_counts
+from exactab.numeric.exposures import positive_exposures
+
+if TYPE_CHECKING:
+    from formulaic.parser.types import Term
+
+FrameLike: TypeAlias = "Frame | Mapping[str, Iterable[object]]"
 
 _WORD = re.compile(r"""`([^`]*)`|"[^"]*"|'[^']*'|(?<![\w.])([^\W\d]\w*)(?![\w(.]|=[^=])""")
-_NUMBER = numbers.Real | Decimal | np.bool_
+_CATEGORISED = re.compile(r"C\(\s*(`[^`]*`|[\w.]+)\s*(,.*)?\)", re.DOTALL)
 
 
-@dataclass(frozen=True)
-class Design:
-    """What a formula makes of a frame's complete rows. `terms` lists each term's columns."""
+class Evaluated(NamedTuple):
+    """A formula on a frame's complete rows, which stand at `positions` in it.
 
-    successes: Sequence[int]
-    trials: Sequence[int]
-    strata: Sequence[Hashable] | None
-    intercept: bool
-    columns: Mapping[str, Sequence[Any]]
-    terms: Mapping[str, tuple[str, ...]]
-    event: str
-    references: Mapping[str, Hashable]
+    The response has `levels` if it is categorical. `sizes` are the trials or exposures, by name.
+    """
+
+    covariates: Covariates
+    response: str
+    values: Values
+    levels: Sequence[Hashable] | None
+    sizes: tuple[str, Values] | None
+    positions: Sequence[int]
     notes: tuple[str, ...]
 
+    def counts(self, name: str, values: Values) -> tuple[int, ...]:
+        """A column of whole numbers. An error names the row by its position in the frame."""
+        read = whole_counts(self._in_place(map(_as_written, values)), name)
+        return tuple(read[row] for row in self.positions)
 
-def read_formula(formula: str, frame: Any, trials: Any, strata: Any, event: Any) -> Design:
-    """Evaluate a formula on a frame. `trials` and `strata` are column names or lists of values."""
-    import formulaic
+    def exposures(self, name: str, values: Values) -> tuple[Fraction, ...]:
+        """A column of positive numbers, likewise."""
+        read = positive_exposures(self._in_place(values), name, self.positions[-1] + 1)
+        return tuple(read[row] for row in self.positions)
 
+    def _in_place(self, values: Iterable[object]) -> list[object]:
+        by_row = dict(zip(self.positions, values, strict=True))
+        return [by_row.get(row, 1) for row in range(self.positions[-1] + 1)]
+
+
+def evaluate(
+    formula: str, frame: FrameLike, role: str, sizes: Columns, strata: Columns
+) -> Evaluated:
+    """Evaluate a formula on a frame. `role` is the model's word for the `sizes` of its rows."""
+    sides = split_formula(formula)
+    for part, written, given in (role, sides.size, sizes), ("strata", sides.strata, strata):
+        if written and given is not None:
+            raise InputError(f"The formula names the {part} already; leave out {argument(part)}.")
+    extras = {role: sides.size or sizes, "strata": sides.strata or strata}
     try:
-        parsed = formulaic.Formula(formula)
-        if not hasattr(parsed, "lhs") or [len(term.factors) for term in parsed.lhs] != [1]:
-            raise InputError(f'The formula needs one response, as in "y ~ a + b"; got {formula!r}.')
-        data = _Data(frame, _variables(parsed, frame), {"trials": trials, "strata": strata})
-        terms = [term for term in parsed.rhs if str(term) != "1"]
-        intercept = strata is not None or len(terms) < len(parsed.rhs)
-        columns, by_term = _model_matrix(terms, intercept, data)
-        counts = None if trials is None else whole_counts(data.extra("trials")[0], "trials")
-        successes, words = _response(parsed.lhs[0].factors[0].expr, data, counts, event)
+        return _evaluated(sides, _as_frame(frame), role, extras)
     except ExactabError:
         raise
     except Exception as error:
         # The formula is code, so it can fail in any way at all.
         cause = str(error).split("\n")[0]
         raise InputError(f"The formula {formula!r} could not be used: {cause}") from error
-    labels = None if strata is None else list(zip(*data.extra("strata"), strict=True))
-    named = {factor.expr for term in terms for factor in term.factors if intercept}
-    references = {name: levels[0] for name, levels in data.categories.items() if name in named}
-    counts = counts or (1,) * len(successes)
-    return Design(
-        successes, counts, labels, intercept, columns, by_term, words, references, data.notes
-    )
 
 
-class _Data:
-    """The complete rows of the columns in use: numbers as fractions, and the rest as they are."""
+def _evaluated(sides: Sides, frame: Frame, role: str, given: Mapping[str, Columns]) -> Evaluated:
+    import formulaic
 
-    def __init__(self, frame: Any, variables: Iterable[str], extras: Mapping[str, Any]) -> None:
-        import pandas as pd
-
-        if isinstance(frame, Mapping):
-            frame = pd.DataFrame(frame)
-        if not hasattr(frame, "columns"):
-            raise InputError(
-                f"frame must be a pandas or polars DataFrame; got {type(frame).__name__}."
-            )
-        keys = {str(key): key for key in frame.columns}
-        series, self._extras = {}, {}
-        for role, given in extras.items():
-            if given is None:
-                continue
-            names = [given] if isinstance(given, str) else list(given)
-            if len(names) == len(frame) and not all(name in keys for name in names):
-                series[f"({role})"], names = pd.Series(names), [f"({role})"]
-            self._extras[role] = names
-        for name in [*sorted(variables), *(n for names in self._extras.values() for n in names)]:
-            if name not in series and name not in keys:
-                raise unknown_name("column", name, keys)
-            series[name] = series[name] if name in series else frame[keys[name]]
-        read = {name: _column(name, each) for name, each in series.items()}
-        complete = np.logical_and.reduce([column.codes != MISSING for column in read.values()])
-        if not complete.any():
-            raise InputError("No row has a value in every column that the model uses.")
-        self.notes = () if complete.all() else (missing_note(list(read.values())),)
-        self._ordered: set[str] = set()
-        self.values: dict[str, Any] = {}
-        self.categories: dict[str, list[Hashable]] = {}
-        for name, column in read.items():
-            codes, levels = column.codes[complete], np.fromiter(column.levels, dtype=object)
-            declared = str(series[name].dtype).lower().startswith(("categor", "enum"))
-            if declared and _is_ordered(series[name]):
-                self._ordered.add(name)
-            if declared or not all(isinstance(level, _NUMBER) for level in levels):
-                self.categories[name] = list(levels[np.unique(codes)])
-            elif all(isinstance(level, bool) for level in levels):
-                levels = levels.astype(bool)
-            else:
-                levels[:] = [rational(level, f"Each value of {name!r}") for level in levels]
-            self.values[name] = levels[codes]
-        self.size = int(complete.sum())
-
-    def extra(self, role: str) -> list[Any]:
-        return [self.values[name] for name in self._extras[role]]
-
-    def evaluated(self, expression: str) -> Any:
-        """An expression's value in each row, worked out in fractions; None if it cannot be."""
-        from formulaic.utils.code import sanitize_variable_names
-
-        if expression in self.values:
-            return self.values[expression].astype(object)
-        names = {"np": np, "I": _same, "center": _centered, "__exactly__": Fraction} | self.values
-        names |= {name: self._categorical(name) for name in self._ordered}
-        try:
-            tree = ast.parse(sanitize_variable_names(expression, names, {}), mode="eval")
-            code = compile(
-                ast.fix_missing_locations(_ExactLiterals().visit(tree)), "formula", "eval"
-            )
-            values = np.array(np.broadcast_to(eval(code, names), self.size), dtype=object)
-        except Exception:
-            # Logarithms, splines and codings are formulaic's to evaluate, or to reject.
-            return None
-        return values
-
-    def numeric(self, expression: str) -> Any:
-        """`evaluated`, if the expression is a numeric factor."""
-        values = None if expression in self.categories else self.evaluated(expression)
-        exact = values is not None and all(
-            isinstance(x, numbers.Rational | np.bool_) for x in values
+    columns = list(map(str, frame.columns))
+    extras = {k: [x] if isinstance(x, str) else list(x) for k, x in given.items() if x is not None}
+    named = [each for each in extras.values() if all(name in columns for name in each)]
+    sides = sides.with_dot(columns, (str(name) for each in named for name in each))
+    parsed = formulaic.Formula(f"{sides.response} ~ {sides.terms}")
+    if [len(term.factors) for term in parsed.lhs] != [1]:
+        raise InputError(
+            f'The formula needs one response, as in "y ~ a + b"; got {sides.response!r}.'
         )
-        return values if exact else None
-
-    def frame(self) -> Any:
-        """The rows as formulaic takes them."""
-        import pandas as pd
-
-        def plain(name: str, values: Any) -> Any:
-            if name in self.categories:
-                return self._categorical(name)
-            if values.dtype == bool:
-                return values
-            whole = all(value.denominator == 1 and abs(value) < 2**31 for value in set(values))
-            return values.astype(int if whole else float)
-
-        return pd.DataFrame({name: plain(name, values) for name, values in self.values.items()})
-
-    def _categorical(self, name: str) -> Any:
-        import pandas as pd
-
-        return pd.Categorical(self.values[name], self.categories[name], name in self._ordered)
+    # formulaic overlooks the columns inside scale() and the like.
+    expressions = (factor.expr for term in [*parsed.lhs, *parsed.rhs] for factor in term.factors)
+    words = {quoted or bare for each in expressions for quoted, bare in _WORD.findall(each)}
+    variables = set(map(str, parsed.required_variables)) | words.intersection(columns)
+    data = FrameRows(frame, variables, extras)
+    covariates = _covariates(list(parsed.rhs), data)
+    response = parsed.lhs[0].factors[0].expr
+    if (values := data.evaluated(response)) is None:
+        raise InputError(f"The response {response!r} must be a column or plain arithmetic on them.")
+    sizes = [(role if name == f"({role})" else name, x) for name, x in data.extra(role).items()]
+    if len(sizes) != (role in extras):
+        raise InputError(f"{argument(role)} takes one column; got {len(sizes)}.")
+    levels, size = data.categories.get(response), next(iter(sizes), None)
+    return Evaluated(covariates, response, values, levels, size, data.positions, data.notes)
 
 
-def _is_ordered(series: Any) -> bool:
-    """Whether comparisons follow a categorical's own order; a polars Enum's always do."""
-    return bool(getattr(series.dtype, "ordered", str(series.dtype).startswith("Enum")))
+def _as_written(value: object) -> object:
+    """A short decimal as text, so that a message shows 1.5 and not 3/2."""
+    if not isinstance(value, Fraction) or value.denominator == 1:
+        return value
+    text = decimal_text(value, 17)
+    return text if Fraction(text) == value else value
 
 
-class _ExactLiterals(ast.NodeTransformer):
-    """Makes 0.1, 1 / 3 and 10 ** -1 fractions, and leaves integers that are only arguments."""
+def _as_frame(frame: FrameLike) -> Frame:
+    import pandas as pd
 
-    def visit_Constant(self, node: ast.Constant) -> ast.expr:
-        return _fraction_call(repr(node.value)) if isinstance(node.value, float) else node
-
-    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
-        self.generic_visit(node)
-        if isinstance(node.op, ast.Div | ast.Pow):
-            node.left = ast.BinOp(node.left, ast.Mult(), _fraction_call("1"))
-        return node
+    if not isinstance(frame, Mapping) and not hasattr(frame, "columns"):
+        raise InputError(f"frame must be a pandas or polars DataFrame; got {type(frame).__name__}.")
+    return pd.DataFrame(frame) if isinstance(frame, Mapping) else frame
 
 
-def _fraction_call(text: str) -> ast.expr:
-    return ast.Call(ast.Name("__exactly__", ast.Load()), [ast.Constant(text)], [])
+def _covariates(right_side: Sequence["Term"], data: FrameRows) -> Covariates:
+    terms = [term for term in right_side if str(term) != "1"]
+    strata = list(zip(*data.extra("strata").values(), strict=True)) or None
+    intercept = strata is not None or len(terms) < len(right_side)
+    columns, by_term = _model_matrix(terms, intercept, data)
+    labels: dict[str, str] = {}
+    references = {}
+    for term, names in zip(terms, by_term.values(), strict=True):
+        expressions = [factor.expr for factor in term.factors]
+        labels |= {name: _in_words(name, expressions) for name in names}
+        for expression in expressions if intercept else ():
+            coded = _CATEGORISED.fullmatch(expression)
+            name = coded[1].strip("`") if coded and not coded[2] else expression
+            if name in data.categories or (name != expression and name in data.values):
+                references[name] = (data.categories.get(name) or natural_order(data.values[name]))[
+                    0
+                ]
+    return Covariates(columns, by_term, strata, intercept, references, labels)
 
 
-def _variables(parsed: Any, frame: Any) -> set[str]:
-    """The columns that a formula uses. formulaic overlooks those inside scale() and the like."""
-    words: set[str] = set()
-    for term in [*parsed.lhs, *parsed.rhs]:
-        for factor in term.factors:
-            words.update(quoted or bare for quoted, bare in _WORD.findall(factor.expr))
-    columns = set(map(str, getattr(frame, "columns", frame)))
-    return set(map(str, parsed.required_variables)) | (words & columns)
+def _in_words(column: str, expressions: Sequence[str]) -> str:
+    """A column's name with each level after its variable.
 
-
-def _same(values: Any) -> Any:
-    return values
-
-
-def _centered(values: Any) -> Any:
-    return values - Fraction(values.sum(), len(values))
-
-
-def _column(name: str, series: Any) -> Column:
-    if str(series.dtype).lower() == "float32":
-        import pandas as pd
-
-        # Widening a float32 would lengthen its decimal.
-        series = pd.Series(series.to_numpy().astype(str).astype(float))
-    return frame_column(name, series)
+    >>> _in_words("C(race)[T.2]:dose", ["C(race)", "dose"])
+    'race=2:dose'
+    """
+    pattern = ":".join(rf"{re.escape(each)}(?:\[(.*)\])?" for each in expressions)
+    if not (match := re.fullmatch(pattern, column, re.DOTALL)):
+        return column
+    parts = []
+    for expression, level in zip(expressions, match.groups(), strict=True):
+        coded = _CATEGORISED.fullmatch(expression)
+        # Other codings, splines and polynomials have columns that stand for no one level.
+        is_level = level and (
+            level[:2] == "T." or (not coded[2] if coded else "(" not in expression)
+        )
+        if is_level:
+            parts.append(
+                f"{coded[1].strip('`') if coded else expression}={level.removeprefix('T.')}"
+            )
+        else:
+            parts.append(expression if level is None else f"{expression}[{level}]")
+    return ":".join(parts)
 
 
 def _model_matrix(
-    terms: Sequence[Any], intercept: bool, data: _Data
-) -> tuple[dict[str, list[Any]], dict[str, tuple[str, ...]]]:
+    terms: Sequence["Term"], intercept: bool, data: FrameRows
+) -> tuple[dict[str, list[Rational]], dict[str, tuple[str, ...]]]:
+    """The design's columns, and the names of each term's."""
     from formulaic import SimpleFormula, model_matrix
     from formulaic.parser.types import Factor, Term
 
@@ -250,40 +203,11 @@ def _model_matrix(
             for expression, stand_in in stand_ins.items():
                 name = name.replace(stand_in, expression)
             levels, codes = np.unique(matrix.iloc[:, position].to_numpy(), return_inverse=True)
-            values = np.array([rational(x, f"Each value of {name}") for x in levels.tolist()])[
-                codes
-            ]
+            read = [rational(x, f"Each value of {name}") for x in levels.tolist()]
+            values = np.array(read)[codes]
             for factor in term.factors:
                 values = values * exact.get(factor.expr, 1)
             columns[name] = list(map(simplest, values))
             names.append(name)
         by_term[str(term).replace("`", "")] = tuple(names)
     return columns, by_term
-
-
-def _response(
-    expression: str, data: _Data, trials: Sequence[int] | None, event: Any
-) -> tuple[Sequence[int], str]:
-    """Each row's number of events, and the event in words."""
-    values = data.evaluated(expression)
-    if values is None:
-        raise InputError(
-            f"The response {expression!r} must be a column or plain arithmetic on them."
-        )
-    if trials is not None:
-        if event is not None:
-            raise InputError("event does not apply when the response counts events out of trials.")
-        return whole_counts(values, expression), expression
-    levels = data.categories.get(expression) or natural_order(values)
-    levels = [0, 1] if expression not in data.categories and set(levels) <= {0, 1} else levels
-    if len(levels) != 2:
-        raise InputError(
-            f"The response {expression!r} has {len(levels)} different values, and needs two. "
-            "If it counts events, name the column of trials."
-        )
-    matches = [
-        level for level in levels if event is None or event == level or str(event) == str(level)
-    ]
-    if not matches:
-        raise unknown_name(f"{expression} level", event, list(map(str, levels)))
-    return [int(value == matches[-1]) for value in values], f"{expression}={matches[-1]}"

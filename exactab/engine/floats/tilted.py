@@ -13,8 +13,9 @@ import numpy as np
 
 from exactab.engine.budget import Meter
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING, Wide
+from exactab.engine.linear.factor import Factor
 from exactab.engine.linear.network import Network
-from exactab.engine.linear.problem import TARGET, Factor
+from exactab.engine.linear.problem import TARGET
 from exactab.engine.linear.schedule import Schedule
 from exactab.engine.linear.weigh import weigh_doubles
 from exactab.engine.univariate.rules import Array

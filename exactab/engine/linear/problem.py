@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.engine.linear.factor import Factor as Factor
+from exactab.engine.linear.factor import Factor
 from exactab.engine.linear.line import Line
 from exactab.numeric.linear import Span, Vector
 from exactab.numeric.logistic import rough_logistic_fit
@@ -16,6 +16,9 @@ from exactab.numeric.poisson import rough_poisson_fit
 
 TARGET = 1 << 60
 """A constraint is a vector over the factors, with its required value at this position."""
+
+UNBOUNDED = 1 << 62
+"""The cap on a Poisson count that the constraints are not known to limit."""
 
 SMALL_ENOUGH_TO_COUNT = 200
 """Up to so many trials the weights are always the true counts, which derivations show."""
@@ -64,9 +67,7 @@ class Block:
 
     def target(self, covariate: Vector) -> Fraction | None:
         """The value, counted from each `low`, to which the constraints fix a covariate's sum."""
-        # The extra position keeps track of how the elimination has scaled the covariate.
-        rest = Span(self.constraints).remainder(covariate | {TARGET + 1: 1})
-        return Fraction(-rest.get(TARGET, 0), rest[TARGET + 1]) if min(rest) >= TARGET else None
+        return _implied_target(self.constraints, covariate)
 
     def rough_fit(self, aim: int | None = None) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """A model that expects the constraints' targets, and the score `aim` if given.
@@ -140,6 +141,27 @@ def split(problem: Problem) -> Parts | None:
             covariates = tuple(vector for vector in sorted(given, key=len) if span.add(vector))
             blocks.append(Block(own, tuple(vectors), covariates))
     return Parts(tuple(lines), tuple(blocks), shift, proportional)
+
+
+def count_caps(constraints: Sequence[Vector], rows: int) -> list[int]:
+    """For each Poisson row, a number of at least 1 that the constraints keep its count within."""
+    caps = [UNBOUNDED] * rows
+    for constraint in constraints:
+        entries = without_target(constraint)
+        if len({x > 0 for x in entries.values()}) == 1:
+            for i, x in entries.items():
+                caps[i] = min(caps[i], constraint.get(TARGET, 0) // x)
+    if UNBOUNDED in caps:
+        total = _implied_target(constraints, dict.fromkeys(range(rows), 1))
+        caps = caps if total is None else [min(cap, int(total)) for cap in caps]
+    # A row with no trials would be taken for one that is not in the model.
+    return [max(cap, 1) for cap in caps]
+
+
+def _implied_target(constraints: Sequence[Vector], covariate: Vector) -> Fraction | None:
+    # The extra position keeps track of how the elimination has scaled the covariate.
+    rest = Span(constraints).remainder(covariate | {TARGET + 1: 1})
+    return Fraction(-rest.get(TARGET, 0), rest[TARGET + 1]) if min(rest) >= TARGET else None
 
 
 def without_target(vector: Vector) -> Vector:

@@ -6,20 +6,22 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from exactab.engine.generating import GeneratingFunction
-from exactab.engine.linear.problem import TARGET, Problem
+from exactab.engine.linear.problem import TARGET, UNBOUNDED, Problem, count_caps
 from exactab.errors import TooLargeError, argument
 from exactab.inference.strata import Strata
 from exactab.numeric.convert import simplest
-from exactab.numeric.linear import Span, Vector, sparse, whole_multiple
+from exactab.numeric.linear import Vector, sparse, whole_multiple
 
 INTERCEPT = "Intercept"
-UNBOUNDED = 1 << 62
-"""The cap on a Poisson count that the nuisance statistics do not limit."""
+
+Rational: TypeAlias = int | Fraction
+Named: TypeAlias = Mapping[str, Sequence[Rational]]
+"""Covariates by name."""
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,8 @@ class Question:
     successes: Sequence[int]
     trials: Sequence[int]
     strata: Mapping[str, Sequence[int]]
-    given: Mapping[str, Sequence[Any]]
-    tested: Mapping[str, Sequence[Any]]
+    given: Named
+    tested: Named
     exposures: Sequence[Fraction] | None = None
 
     @classmethod
@@ -47,22 +49,12 @@ class Question:
         counts: Sequence[int],
         exposures: Sequence[Fraction],
         strata: Mapping[str, Sequence[int]],
-        given: Mapping[str, Sequence[Any]],
-        tested: Mapping[str, Sequence[Any]],
+        given: Named,
+        tested: Named,
     ) -> Question:
         """A question about Poisson counts, which are multinomial given each stratum's total."""
-        question = cls(counts, [UNBOUNDED] * len(counts), strata, given, tested, exposures)
-        caps, vectors = list(question.trials), question.nuisance()
-        everyone = dict.fromkeys(range(len(counts)), 1)
-        if not strata and not Span(vectors).remainder(everyone):
-            vectors.append(everyone)
-        for vector in vectors:
-            if len({x > 0 for x in vector.values()}) == 1:
-                total = sum(x * counts[i] for i, x in vector.items())
-                for i, x in vector.items():
-                    # A row with no trials would be taken for one that is not in the model.
-                    caps[i] = min(caps[i], max(total // x, 1))
-        return replace(question, trials=caps)
+        question = cls(counts, (), strata, given, tested, exposures)
+        return replace(question, trials=count_caps(question.constraints(), len(counts)))
 
     @property
     def is_finite(self) -> bool:
@@ -70,7 +62,7 @@ class Question:
         return self.exposures is None or UNBOUNDED not in self.trials
 
     @classmethod
-    def of_strata(cls, strata: Strata, scores: Sequence[Any] | None = None) -> Question:
+    def of_strata(cls, strata: Strata, scores: Sequence[Rational] | None = None) -> Question:
         """A stack of tables as a model.
 
         With `scores`, the second row is the event and the columns are scored. Without, the
@@ -87,15 +79,17 @@ class Question:
             {strata.names[-2 if scores is None else -1]: list(scores or (0, 1)) * len(counts)},
         )
 
-    def observed(self, covariate: Sequence[Any]) -> Any:
+    def observed(self, covariate: Sequence[Rational]) -> Rational:
         """A covariate's sufficient statistic."""
         return simplest(
             Fraction(sum(x * y for x, y in zip(covariate, self.successes, strict=True)))
         )
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> dict[str, Rational]:
         """The observed value of each statistic: intercepts, then given, then tested."""
-        totals = {name: sum(self.successes[i] for i in rows) for name, rows in self.strata.items()}
+        totals: dict[str, Rational] = {
+            name: sum(self.successes[i] for i in rows) for name, rows in self.strata.items()
+        }
         covariates = {**self.given, **self.tested}
         return totals | {name: self.observed(x) for name, x in covariates.items()}
 
@@ -105,16 +99,28 @@ class Question:
         for column, rows in zip(intercepts, self.strata.values(), strict=True):
             column[list(rows)] = 1
         columns = [*intercepts.tolist(), *self.given.values(), *self.tested.values()]
-        merged: dict[tuple[Any, ...], int] = defaultdict(int)
-        for row, trials in zip(zip(*columns, strict=True), self.trials, strict=True):
-            merged[row] += trials
+        merged: dict[tuple[Rational, ...], Rational] = defaultdict(int)
+        sizes: Sequence[Rational] = self.trials if self.exposures is None else self.exposures
+        for row, size in zip(zip(*columns, strict=True), sizes, strict=True):
+            merged[row] += size
+        design, totals = list(merged), list(merged.values())
         names = [*self.strata, *self.given, *self.tested]
-        return GeneratingFunction(list(merged), list(merged.values()), names=names)
+        if self.exposures is None:
+            return GeneratingFunction(design, totals, names=names)
+        return GeneratingFunction(design, names=names, exposure=totals)
 
     def nuisance(self) -> list[Vector]:
         """The intercepts and the given covariates, as integer vectors."""
         intercepts = [dict.fromkeys(rows, 1) for rows in self.strata.values()]
         return intercepts + [sparse(whole_multiple(x)[0]) for x in self.given.values()]
+
+    def constraints(self) -> list[Vector]:
+        """The nuisance vectors, each with its observed sum as its target."""
+        constraints = self.nuisance()
+        for vector in constraints:
+            if target := sum(x * self.successes[i] for i, x in vector.items()):
+                vector[TARGET] = target
+        return constraints
 
     def problem(self, scores: Sequence[int]) -> Problem:
         """The problem of a score's distribution when the nuisance statistics are as observed."""
@@ -123,8 +129,4 @@ class Question:
                 "The exact test needs the total count to be fixed by the other terms, and here it "
                 f"is not. Use {argument('method', 'saddlepoint')}."
             )
-        constraints = self.nuisance()
-        for vector in constraints:
-            if target := sum(x * self.successes[i] for i, x in vector.items()):
-                vector[TARGET] = target
-        return Problem(self.trials, scores, constraints, self.successes, self.exposures)
+        return Problem(self.trials, scores, self.constraints(), self.successes, self.exposures)

@@ -1,13 +1,14 @@
-"""From a binary-response model to its generating function: Zelen (1972), section 2."""
+"""From a binomial or Poisson model to its generating function: Zelen (1972), section 2."""
 
+from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any
 
 from exactab.engine.generating import GeneratingFunction
 from exactab.inference.nulls.joint import JointStatistics
 from exactab.inference.nulls.linear import FixedStatistics
-from exactab.inference.nulls.question import INTERCEPT, Question
+from exactab.inference.nulls.question import INTERCEPT, Question, Rational
 from exactab.numeric.convert import to_sympy
+from exactab.numeric.types import Expression
 from exactab.present.derivation import Step
 from exactab.present.document import Formula
 from exactab.present.notation import subscripted
@@ -24,6 +25,8 @@ from exactab.present.steps.wording import (
 from exactab.results.result import Result
 
 _MOST_COLUMNS = 9
+_BINOMIAL = "binomial on m trials, with a chance θ whose logit", "log(θ/(1 − θ))", "an odds ratio"
+_POISSON = "Poisson with mean mθ, for a rate θ whose logarithm", "log(θ)", "a rate ratio"
 
 
 class Model:
@@ -35,6 +38,10 @@ class Model:
         self.covariates = [*question.given.values(), *question.tested.values()]
         self.count = len(self.strata) + len(self.covariates)
         self.fixed = self.count - len(question.tested)
+        self.is_poisson = question.exposures is not None
+        self.sizes: Sequence[Rational] = (
+            question.trials if question.exposures is None else question.exposures
+        )
 
     @cached_property
     def names(self) -> list[str]:
@@ -43,13 +50,13 @@ class Model:
         intercepts = ("constant" if x == INTERCEPT else f"constant in {x}" for x in question.strata)
         return [*intercepts, *question.given, *question.tested]
 
-    def entry(self, row: int, j: int) -> Any:
+    def entry(self, row: int, j: int) -> Rational:
         """The design's entry x_ij."""
         if j < len(self.strata):
             return int(row in self.strata[j])
         return self.covariates[j - len(self.strata)][row]
 
-    def observed(self, j: int) -> Any:
+    def observed(self, j: int) -> Rational:
         """The value of statistic j."""
         if j < len(self.strata):
             return sum(self.question.successes[i] for i in self.strata[j])
@@ -71,19 +78,20 @@ class Model:
 
         def row(i: int) -> list[str]:
             entries = (exact_figure(self.entry(i, j)) for j in columns)
-            return [str(i + 1), str(question.trials[i]), str(question.successes[i]), *entries]
+            return [str(i + 1), exact_figure(self.sizes[i]), str(question.successes[i]), *entries]
 
-        header = ["group", "trials m", "events s", *(subscripted("x", j) for j in columns)]
+        size = "exposure m" if self.is_poisson else "trials m"
+        header = ["group", size, "events s", *(subscripted("x", j) for j in columns)]
         tested = ", ".join(subscripted("β", j) for j in range(self.fixed, self.count))
-        logit = series(self.count, lambda j: f"β_{{{j}}} x_{{{j}}}")
+        linear = series(self.count, lambda j: f"β_{{{j}}} x_{{{j}}}")
+        law, link, ratio = _POISSON if self.is_poisson else _BINOMIAL
         return step(
             "The model",
-            "In each group the number of events s is binomial on m trials, with a chance θ whose "
-            "logit is linear in the group's covariates:",
-            Formula(f"log(θ/(1 − θ)) = {logit}"),
+            f"In each group the number of events s is {law} is linear in the group's covariates:",
+            Formula(f"{link} = {linear}"),
             shortened(header, len(question.trials), row, words=()),
             f"The first {columns[0]:,} covariates are not shown." if columns[0] else None,
-            f"The test is of {tested} ({', '.join(question.tested)}); exp(β) is an odds ratio. "
+            f"The test is of {tested} ({', '.join(question.tested)}); exp(β) is {ratio}. "
             + (result.direction or ""),
         )
 
@@ -106,25 +114,38 @@ class Model:
 
     def generating_function(self) -> Step:
         """The product whose coefficients are the weights."""
-        trials = self.question.trials
-        groups = [i for i, m in enumerate(trials) if m]
+        groups = [i for i, m in enumerate(self.sizes) if m]
 
         def factor(k: int) -> str:
             every = (power(f"ζ_{{{j}}}", self.entry(groups[k], j)) for j in range(self.count))
             parts = list(filter(None, every))
             monomial = series(len(parts), parts.__getitem__, "", 6) if parts else "1"
-            return power(f"(1 + {monomial})", trials[groups[k]])
+            size = self.sizes[groups[k]]
+            if self.is_poisson:
+                return f"exp({monomial if size == 1 else f'{exact_figure(size)} · {monomial}'})"
+            return power(f"(1 + {monomial})", size)
 
         cut = f"The dots stand for the rest of its {len(groups):,} factors."
+        if self.is_poisson:
+            meaning = (
+                "An event contributes its group's exposure times the product of the ζs, each "
+                "raised to its covariate. For s events that is raised to the power s and divided "
+                "by s!, and the sum over s is an exponential. Over all groups:"
+            )
+            coefficient = "is in proportion to the chance of those values when every rate is 1"
+        else:
+            meaning = (
+                "A trial without an event contributes 1, and one with an event the product of the "
+                "ζs, each raised to its covariate. Over all trials this is Zelen's (2.6):"
+            )
+            coefficient = "counts the ways of placing the events that give those values"
         return step(
             "The generating function",
-            "Give each statistic a variable ζ. A trial without an event contributes 1, and one "
-            "with an event the product of the ζs, each raised to its covariate. Over all trials "
-            "this is Zelen's (2.6):",
+            f"Give each statistic a variable ζ. {meaning}",
             Formula(f"φ = {series(len(groups), factor, '') if groups else 1}"),
             cut if len(groups) > MOST_TERMS else None,
             "Multiplied out, each term's exponents are values of the statistics, and its "
-            "coefficient counts the ways of placing the events that give those values.",
+            f"coefficient {coefficient}.",
             recipes={"generating_function": partial(_as_sympy, self.question)},
         )
 
@@ -141,13 +162,15 @@ def joint_statistics(result: Result, null: JointStatistics) -> list[Step]:
     return Model(null.question).steps(result)
 
 
-def _signed(value: Any) -> str:
+def _signed(value: Rational) -> str:
     return exact_figure(value).replace("-", "−")
 
 
-def _as_sympy(question: Question) -> Any:
+def _as_sympy(question: Question) -> Expression:
     """The generating function in the numbered variables that the text uses."""
     if not question.trials:
         return to_sympy(1)
     named = question.generating_function()
-    return GeneratingFunction(named.design, named.trials).as_sympy()
+    return GeneratingFunction(
+        named.design, named.trials or None, exposure=named.exposure
+    ).as_sympy()

@@ -91,10 +91,7 @@ def _evaluated(sides: Sides, frame: Frame, role: str, given: Mapping[str, Column
         raise InputError(
             f'The formula needs one response, as in "y ~ a + b"; got {sides.response!r}.'
         )
-    # formulaic overlooks the columns inside scale() and the like.
-    expressions = (factor.expr for term in [*parsed.lhs, *parsed.rhs] for factor in term.factors)
-    words = {quoted or bare for each in expressions for quoted, bare in _WORD.findall(each)}
-    variables = set(map(str, parsed.required_variables)) | words.intersection(columns)
+    variables = _variables([*parsed.lhs, *parsed.rhs], parsed.required_variables, columns)
     data = FrameRows(frame, variables, extras)
     covariates = _covariates(list(parsed.rhs), data)
     response = parsed.lhs[0].factors[0].expr
@@ -105,6 +102,20 @@ def _evaluated(sides: Sides, frame: Frame, role: str, given: Mapping[str, Column
         raise InputError(f"{argument(role)} takes one column; got {len(sizes)}.")
     levels, size = data.categories.get(response), next(iter(sizes), None)
     return Evaluated(covariates, response, values, levels, size, data.positions, data.notes)
+
+
+def _variables(
+    terms: Sequence["Term"], required: Iterable[str], columns: Sequence[str]
+) -> set[str]:
+    """The columns that terms use. formulaic overlooks those inside scale() and the like.
+
+    It also takes a name such as Sepal.Length for an attribute of a column called Sepal.
+    """
+    expressions = [factor.expr for term in terms for factor in term.factors]
+    words = {quoted or bare for each in expressions for quoted, bare in _WORD.findall(each)}
+    used = words.union(expressions).intersection(columns)
+    stems = {name.split(".")[0] for name in used}
+    return used | {str(name) for name in required if name in columns or name not in stems}
 
 
 def _as_written(value: object) -> object:

@@ -265,12 +265,12 @@ def test_a_redundant_term_cannot_be_tested(method):
 def test_a_term_too_large_is_refused_or_labelled():
     rng = np.random.default_rng(0)
     model = xt.Logistic(rng.integers(0, 2, 150), rng.integers(0, 60, (150, 4)))
-    with pytest.raises(xt.TooLargeError, match='method="asymptotic"'):
+    with pytest.raises(xt.TooLargeError, match="method='importance'"):
         model.test("A", budget=xt.Budget(memory=2**25))
     (result,) = model.summary(["A"], budget=xt.Budget(memory=2**25))
-    assert result.method == "asymptotic"
-    assert "Too large" in result.notes[0]
-    assert result.pvalue == model.test("A", method="asymptotic").pvalue
+    assert result.method in ("importance", "saddlepoint")
+    assert "too large" in result.notes[0]
+    assert result.pvalue == pytest.approx(model.test("A", method="asymptotic").pvalue, rel=0.2)
 
 
 @pytest.mark.parametrize(

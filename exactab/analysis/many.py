@@ -14,7 +14,7 @@ from exactab.analysis.adjust import ADJUSTMENTS, adjusted
 from exactab.analysis.rows import Job, Row
 from exactab.data.table import Table, TableLike, as_table
 from exactab.engine.budget import report_progress
-from exactab.engine.shared_margins import SharedMargins
+from exactab.engine.shared_margins import Cells, SharedMargins
 from exactab.engine.small import SMALL_TOTAL
 from exactab.errors import ExactabError, InputError, one_of
 from exactab.inference.rungs.ladder import may_sample
@@ -22,7 +22,7 @@ from exactab.methods.two_way.fisher import FISHER
 from exactab.numeric.types import NumberLike
 from exactab.results.result import Result
 
-Item: TypeAlias = tuple[int, Hashable, Any]
+Item: TypeAlias = tuple[int, Hashable, Cells | Table | str]
 """A table's position and key, and its 2x2 counts, its `Table`, or why it could not be read."""
 
 _KEPT_RESULTS = 256
@@ -87,7 +87,7 @@ def _keyed(tables: object) -> tuple[Iterable[tuple[Hashable, object]], int | Non
     return pairs, len(tables) if isinstance(tables, Sized) else None
 
 
-def _snapshot(table: Any) -> Any:
+def _snapshot(table: Any) -> Cells | Table | str:
     """A copy that cannot change, since a stream may fill one array again and again."""
     plain = table.tolist() if type(table) is np.ndarray else table
     match plain:
@@ -136,9 +136,10 @@ def _shared_margins(job: Job) -> SharedMargins | None:
     return None
 
 
-def _quick_row(job: Job, shared: SharedMargins, key: Hashable, table: Any) -> Row | None:
-    cells = table
-    if isinstance(table, Table):
+def _quick_row(job: Job, shared: SharedMargins, key: Hashable, table: Cells | Table) -> Row | None:
+    if not isinstance(table, Table):
+        cells = table
+    else:
         if len(table.shape) != 2 or min(table.shape) < 2 or table.counts.sum() > SMALL_TOTAL:
             return None
         cells = tuple(map(tuple, table.counts.tolist()))

@@ -19,7 +19,7 @@ from exactab.inference.rungs.ladder import may_sample
 from exactab.inference.spec import Settings, Spec
 from exactab.numeric.convert import nearest_float
 from exactab.numeric.interval import probability
-from exactab.numeric.types import Number, NumberLike
+from exactab.numeric.types import Json, Number, NumberLike
 from exactab.results.result import Precise, Result, strict_json
 from exactab.results.text import number_text
 
@@ -120,7 +120,7 @@ class Row:
         job, outcome, *_ = self._source
         return outcome if isinstance(outcome, Result) else job.run(outcome, 0)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """The row as flat, strict JSON data, with the same names for every table."""
         job = self._source[0]
         known = {"test": job.name, "notes": []}

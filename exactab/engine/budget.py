@@ -4,7 +4,7 @@ import math
 import numbers
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -94,10 +94,13 @@ class Meter:
         return TooLargeError(f"The exact computation {cause}. Allow more with {more}{remedy}.")
 
 
-@contextmanager
-def one_clock(budget: Budget | None, *, restart: bool = False) -> Iterator[None]:
+def one_clock(budget: Budget | None, *, restart: bool = False) -> AbstractContextManager[None]:
     """Have every meter in this block count the budget's seconds from the block's start."""
-    seconds = Meter(budget).budget.seconds or math.inf
+    return _timed(budget.seconds, restart) if budget and budget.seconds else nullcontext()
+
+
+@contextmanager
+def _timed(seconds: float, restart: bool) -> Iterator[None]:
     earlier = math.inf if restart else _deadline.get()
     token = _deadline.set(min(earlier, time.monotonic() + seconds))
     try:

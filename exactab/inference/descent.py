@@ -59,7 +59,7 @@ def descend(task: Task) -> tuple[Rung, Answer]:
         try:
             answer = _attempt(rung, task, last_resort=refusal is not None and rung is rungs[-1])
         except TooLargeError as error:
-            refusal = refusal or error
+            refusal = refusal or _with_remedy(error, rung, task)
             continue
         if rung.method != rungs[0].method:
             answer = replace(answer, notes=(_why(rung, task), *answer.notes))
@@ -99,7 +99,7 @@ def _attempt(rung: Rung, task: Task, last_resort: bool) -> Answer:
             limit = quota.share(rung.work, max(limit, rung.work * quota.stretch * exact))
     # An approximation is quick, and must not fail because higher rungs used up the time.
     with one_clock(options.budget, restart=last_resort and options.method == "auto"):
-        meter = Meter(options.budget, _remedy(rung, task), limit)
+        meter = Meter(options.budget, work_limit=limit)
         try:
             return rung.solve(task, meter)
         finally:
@@ -107,13 +107,14 @@ def _attempt(rung: Rung, task: Task, last_resort: bool) -> Answer:
                 quota.left -= meter.work
 
 
-def _remedy(failed: Rung, task: Task) -> str:
-    """The next method down that could help."""
-    for rung in LADDER[LADDER.index(failed) :]:
+def _with_remedy(error: TooLargeError, failed: Rung, task: Task) -> TooLargeError:
+    """The refusal, naming the next method down that could help."""
+    for rung in LADDER[LADDER.index(failed) :] if task.options.method != "auto" else ():
         helps = rung.method != "monte-carlo" or (task.null and task.null.samples_directly)
         if rung.method != failed.method and rung.work and helps and not rung.obstacle(task):
-            return f"use {argument('method', rung.method)}"
-    return ""
+            remedy = argument("method", rung.method)
+            return error if remedy in str(error) else TooLargeError(f"{error} Or use {remedy}.")
+    return error
 
 
 def _others(task: Task) -> str:

@@ -32,6 +32,12 @@ from exactab.results.result import Precise, Result
 
 Kind = TypeVar("Kind", bound=Result)
 
+_ARITHMETICS = get_args(Arithmetic)
+_TAKEN = {
+    method: {name for rung in LADDER if method in (rung.method, "auto") for name in rung.takes}
+    for method in METHODS
+}
+
 
 def checked_options(
     method: Method = "exact",
@@ -51,25 +57,33 @@ def checked_options(
 
     `usual_rule` is the test's own default for `two_sided`.
     """
-    rule = Rule("two-sided", two_sided, midp)
-    if Rule(alternative).alternative != "two-sided":
+    rule = Rule(alternative, two_sided if alternative == "two-sided" else "probability", midp)
+    if alternative != "two-sided":
         _refuse_rule(two_sided, usual_rule, "a one-sided test")
-        rule = Rule(alternative, midp=midp)
-    one_of("arithmetic", arithmetic, get_args(Arithmetic))
-    if one_of("method", method, METHODS) != "auto":
-        taken = {name for rung in LADDER if rung.method == method for name in rung.takes}
-        given = {"arithmetic": arithmetic, "midp": midp, "samples": samples, "rng": rng}
-        named = argument("method", method)
-        refuse(f"to {named}", **{name: x for name, x in given.items() if name not in taken})
-        if "two_sided" not in taken:
-            _refuse_rule(two_sided, usual_rule, named)
-    Meter(budget)
+    draws, seed = checked_samples(samples), checked_seed(rng)
+    one_of("arithmetic", arithmetic, _ARITHMETICS)
+    taken, named = _TAKEN[one_of("method", method, METHODS)], argument("method", method)
+    given = {"arithmetic": arithmetic, "midp": midp, "samples": samples, "rng": rng}
+    refuse(f"to {named}", **{name: x for name, x in given.items() if name not in taken})
+    if "two_sided" not in taken:
+        _refuse_rule(two_sided, usual_rule, named)
+    if budget is not None:
+        Meter(budget)
     digits = checked_digits(digits)
     if arithmetic in ("float", "bounds") and digits != DEFAULT_DIGITS:
         named = argument("arithmetic", arithmetic)
         raise InputError(f"digits does not apply to {named}; leave one of them out.")
-    null, draws, seed = positive_ratio(odds_ratio), checked_samples(samples), checked_seed(rng)
-    return Options(method, arithmetic, rule, null, draws, seed, digits, budget)
+    return Options(
+        method,
+        arithmetic,
+        rule,
+        positive_ratio(odds_ratio),
+        draws,
+        seed,
+        digits,
+        budget,
+        usual_rule,
+    )
 
 
 def _refuse_rule(two_sided: TwoSided, usual: TwoSided, what: str) -> None:
@@ -163,11 +177,12 @@ def quick_result(
 
     That must pickle.
     """
-    later = _Deferred(in_full)
-    return Result(
-        spec.name,
-        spec.title,
-        Precise(pvalue, observed.value, observed.df, estimator=later),
+    later, result = _Deferred(in_full), object.__new__(Result)
+    # A frozen record's constructor sets every field in turn, which here would be much of the time.
+    vars(result).update(
+        test=spec.name,
+        title=spec.title,
+        precise=Precise(pvalue, observed.value, observed.df, estimator=later),
         direction=direction,
         statistic_name=observed.name,
         notes=table.notes,
@@ -176,6 +191,7 @@ def quick_result(
         _measure=spec.measure,
         _evidence=later,
     )
+    return result
 
 
 class _Deferred:

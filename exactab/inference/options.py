@@ -8,7 +8,7 @@ from typing import TypeAlias, TypedDict
 import numpy as np
 
 from exactab.engine.budget import Budget
-from exactab.engine.choices import Arithmetic, Method, MidP
+from exactab.engine.choices import Arithmetic, Method, MidP, TwoSided
 from exactab.engine.univariate.rules import Rule
 from exactab.errors import InputError, argument
 from exactab.numeric.convert import fraction_text, positive_integer
@@ -53,6 +53,8 @@ class Options:
     rng: Seed = None
     digits: int = DEFAULT_DIGITS
     budget: Budget | None = None
+    usual_rule: TwoSided = "probability"
+    """The test's own default for the two-sided rule."""
 
     @property
     def large_sample(self) -> "Options":

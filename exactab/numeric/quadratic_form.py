@@ -3,7 +3,9 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
-Triangle: TypeAlias = list[dict[int, Any]]
+Entry: TypeAlias = Any
+"""A number of any one kind that divides; in a vector, also an array of them."""
+Triangle: TypeAlias = list[dict[int, Entry]]
 """A symmetric matrix by rows, each {column: entry} from the diagonal on."""
 Spend: TypeAlias = Callable[[float], None]
 """Is told the work of each step, in nanoseconds, before it is done."""
@@ -12,8 +14,8 @@ _ENTRY_WORK = 500
 
 
 def eliminate(
-    covariance: Triangle, vector: list[Any], count: int, spend: Spend | None = None
-) -> list[Any]:
+    covariance: Triangle, vector: list[Entry], count: int, spend: Spend | None = None
+) -> list[Entry]:
     """Regress the later variables on the first `count`, in place; return the pivots.
 
     A variable that depends on the earlier ones has the pivot 0, if the numbers are exact.
@@ -35,8 +37,8 @@ def eliminate(
 
 
 def components(
-    covariance: Iterable[dict[int, Any]], vector: Sequence[Any], spend: Spend | None = None
-) -> list[Any]:
+    covariance: Iterable[dict[int, Entry]], vector: Sequence[Entry], spend: Spend | None = None
+) -> list[Entry]:
     """The independent squares that add up to d' V⁻ d, one for each degree of freedom.
 
     >>> from fractions import Fraction

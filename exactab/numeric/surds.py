@@ -6,15 +6,15 @@ from typing import TypeAlias
 
 import gmpy2
 
-from exactab.numeric.types import Mpq
+from exactab.numeric.types import GmpReal, Mpq
 
-Surd: TypeAlias = tuple[Mpq, Mpq | int]
+Surd: TypeAlias = tuple[GmpReal, GmpReal | int]
 """The rationals (c, r) that stand for c √r."""
 
 
-def rational_root(square: Mpq | Fraction) -> Mpq | None:
+def rational_root(square: GmpReal | Fraction) -> Mpq | None:
     """The square root of a rational if that is rational, else None."""
-    top, bottom = square.numerator, square.denominator
+    top, bottom = gmpy2.mpq(square).as_integer_ratio()
     if gmpy2.is_square(top) and gmpy2.is_square(bottom):
         root: Mpq = gmpy2.mpq(gmpy2.isqrt(top), gmpy2.isqrt(bottom))
         return root

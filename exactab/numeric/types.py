@@ -49,19 +49,22 @@ if TYPE_CHECKING:
         real: Mpf
         imag: Mpf
 
-    class Mpfr(_Field):
+    class GmpReal(_Field):
+        """A gmpy2 rational or real, for a formula that serves both."""
+
+    class Mpfr(GmpReal):
         """A gmpy2 real number."""
 
-    class Mpq(_Field):
+    class Mpq(GmpReal):
         """A gmpy2 rational."""
 
         numerator: Mpz
         denominator: Mpz
 
-        def __add__(self, other: Mpq | Mpz | Fraction | float) -> Self: ...
-        def __sub__(self, other: Mpq | Mpz | Fraction | float) -> Self: ...
-        def __mul__(self, other: Mpq | Mpz | Fraction | float) -> Self: ...
-        def __truediv__(self, other: Mpq | Mpz | Fraction | float) -> Self: ...
+        def __add__(self, other: GmpReal | Mpz | Fraction | float) -> Self: ...
+        def __sub__(self, other: GmpReal | Mpz | Fraction | float) -> Self: ...
+        def __mul__(self, other: GmpReal | Mpz | Fraction | float) -> Self: ...
+        def __truediv__(self, other: GmpReal | Mpz | Fraction | float) -> Self: ...
 
     class GmpInteger(_Real):
         """A gmpy2 integer."""
@@ -95,16 +98,18 @@ else:
     from mpmath import mpf as Mpf
     from mpmath.ctx_mp import MPContext
 
-    Context = MPContext
+    Context, GmpReal = MPContext, Mpq | Mpfr
 
 Mpz: TypeAlias = GmpInteger | int
 """A gmpy2 integer or a Python int."""
 Number: TypeAlias = Fraction | Mpf
 """What a result holds: a `Fraction` where the value is rational, else an `mpf`."""
-Real: TypeAlias = Number | Mpz | Mpq | Mpfr | float | numbers.Real
+Real: TypeAlias = Number | Mpz | GmpReal | float | numbers.Real
 """A real number of any kind."""
 NumberLike: TypeAlias = float | Fraction | Decimal | str | Mpf | np.integer[Any] | np.floating[Any]
 """A user's number, which is read exactly: 0.05, "1/20" and `Fraction(1, 20)` are the same."""
 NumbersLike: TypeAlias = Sequence[NumberLike] | NDArray[Any]
+Json: TypeAlias = Any
+"""Data in JSON's types."""
 Expression: TypeAlias = Any
 """A sympy expression; sympy ships no types."""

@@ -4,24 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from exactab.data.table import Table
+from exactab.numeric.types import Expression
 from exactab.present.document import Block, Document, Heading
 from exactab.present.summary import table_blocks
 from exactab.present.writers import html, text
 
-Recipes = Mapping[str, Callable[[], Any]]
+Recipes = Mapping[str, Callable[[], Expression]]
 """A picklable function for each named sympy expression."""
 
 
-class Expressions(Mapping[str, Any]):
+class Expressions(Mapping[str, Expression]):
     """Sympy expressions by name. Each is built when it is read, and is never shortened."""
 
     def __init__(self, recipes: Recipes) -> None:
         self._recipes = recipes
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Expression:
         return self._recipes[name]()
 
     def __contains__(self, name: object) -> bool:

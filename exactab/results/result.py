@@ -19,7 +19,7 @@ from exactab.errors import InputError, TooLargeError
 from exactab.numeric.convert import fraction_text, integer_text, nearest_float, to_mpf, to_number
 from exactab.numeric.interval import Interval, probability
 from exactab.numeric.precision import DEFAULT_DIGITS, context
-from exactab.numeric.types import Mpf, Number, NumberLike
+from exactab.numeric.types import Json, Mpf, Number, NumberLike
 from exactab.results.encoding import encodable
 from exactab.results.evidence import Evidence, TailWorking
 from exactab.results.interval import DirectEstimator, Estimate, Estimator, Measure
@@ -139,7 +139,7 @@ class Result:
     direction: str | None = None
     statistic_name: str = "statistic"
     notes: tuple[str, ...] = ()
-    options: Mapping[str, object] = field(default_factory=dict, hash=False)
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
     error_bound: float | None = None
     samples: int | None = None
     seed: int | None = None
@@ -239,7 +239,7 @@ class Result:
         """
         return (self.evidence.tail or TailWorking()).randomized_test(alpha)
 
-    def to_dict(self, confidence_level: NumberLike | None = 0.95) -> dict[str, Any]:
+    def to_dict(self, confidence_level: NumberLike | None = 0.95) -> dict[str, Json]:
         """The result as strict JSON data; an infinite number is the text "inf" or "-inf".
 
         With `confidence_level=None` the estimate and interval are left null and not computed.
@@ -358,10 +358,10 @@ def all_notes(result: Result, confidence_level: NumberLike = 0.95) -> tuple[str,
     return result.notes + result.precise.confidence_interval(confidence_level).notes
 
 
-def strict_json(value: Any) -> Any:
+def strict_json(value: object) -> Json:
     """Nested data in JSON's types, with no NaN, Infinity or integer that a parser would refuse."""
 
-    def leaf(item: Any) -> Any:
+    def leaf(item: object) -> Json:
         item = _plain(item)
         if isinstance(item, complex):
             return {"real": leaf(item.real), "imag": leaf(item.imag)}
@@ -398,7 +398,7 @@ def _float(value: Number | None) -> float | None:
     return None if value is None else nearest_float(value)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, bool | np.bool_):
         return bool(value)
     if isinstance(value, numbers.Integral):
@@ -408,7 +408,7 @@ def _plain(value: Any) -> Any:
     return complex(value) if isinstance(value, numbers.Complex) else value
 
 
-def _each(value: Any, convert: Callable[[Any], Any]) -> Any:
+def _each(value: object, convert: Callable[[object], object]) -> object:
     if isinstance(value, Mapping):
         return {str(name): _each(item, convert) for name, item in value.items()}
     if isinstance(value, np.ndarray):

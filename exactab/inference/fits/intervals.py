@@ -4,20 +4,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import gmpy2
 
 from exactab.engine.choices import Alternative, TwoSided
 from exactab.errors import InputError
 from exactab.inference.fits.loglinear import Values
-from exactab.inference.fits.strata import INFINITY, CommonFit, Margins, departures
+from exactab.inference.fits.strata import INFINITY, CommonFit, Margins, Ratios, departures
 from exactab.inference.large_sample import normal_quantile, wald_limit
 from exactab.numeric.convert import to_mpf, to_mpq, to_number
 from exactab.numeric.interval import Interval
 from exactab.numeric.precision import binary_precision, context, evaluate_to_digits
 from exactab.numeric.roots import increasing_root
-from exactab.numeric.types import Context, Mpf, Number
+from exactab.numeric.types import Context, Mpf, Mpfr, Number
 from exactab.results.interval import Estimate
 
 _NOISE_DIGITS = 45
@@ -92,10 +91,10 @@ class DevianceEstimator(_Estimator):
     """
 
     margins: Margins
-    shape: tuple[Any, ...]
+    shape: Ratios
     contrast: bool
 
-    def _tables(self, log: Any) -> Values:
+    def _tables(self, log: Mpfr) -> Values:
         if not self.contrast:
             factor = gmpy2.exp(log)
             return self.margins.rounded([factor * each for each in self.shape])
@@ -122,7 +121,7 @@ class DevianceEstimator(_Estimator):
                     centre = self.margins.solve(self.shape, data, centre)
                     best = self._tables(centre)
 
-                def excess(log: Any) -> tuple[Any, Any]:
+                def excess(log: Mpfr) -> tuple[Mpfr, Mpfr]:
                     tables = self._tables(log)
                     logs = map(gmpy2.log, best[seen] / tables[seen])
                     value = 2 * gmpy2.fsum(

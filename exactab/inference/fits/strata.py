@@ -7,7 +7,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias
 
 import gmpy2
 import numpy as np
@@ -25,8 +26,11 @@ from exactab.numeric.convert import exact_value, to_mpq, to_number
 from exactab.numeric.precision import binary_precision
 from exactab.numeric.roots import increasing_root
 from exactab.numeric.surds import Surd, rational_root, rational_sum
-from exactab.numeric.types import Mpf, Number
+from exactab.numeric.types import GmpReal, Mpf, Mpfr, Number
 from exactab.results.evidence import Working
+
+Ratios: TypeAlias = Sequence[Any]
+"""An odds ratio for each stratum: gmpy2 numbers, or the integer 1."""
 
 INFINITY = to_number(float("inf"))
 _LONGEST_DENOMINATOR = 10**15
@@ -40,16 +44,16 @@ class Segment(NamedTuple):
     u is the lesser of a and d, and v the lesser of b and c. `diagonal` is a − d, `off` is b − c.
     """
 
-    length: Any
-    diagonal: Any
-    off: Any
+    length: GmpReal
+    diagonal: GmpReal
+    off: GmpReal
 
-    def discriminant(self, ratio: Any) -> Any:
+    def discriminant(self, ratio: GmpReal) -> GmpReal:
         """That of u (u + |a − d|) = ψ v (v + |b − c|), as a sum of positive terms."""
         r, p, q = self.length, abs(self.diagonal), abs(self.off)
         return p * p + ratio * (ratio * q * q + 2 * p * (2 * r + q) + 4 * r * (r + q))
 
-    def cells(self, ratio: Any, root: Any) -> tuple[Any, Any, Any, Any]:
+    def cells(self, ratio: GmpReal, root: GmpReal) -> tuple[GmpReal, ...]:
         """(a, b, c, d) at an odds ratio, given the discriminant's root. Nothing cancels."""
         r, p, q = self.length, abs(self.diagonal), abs(self.off)
         u = 2 * ratio * r * (r + q) / (p + ratio * (2 * r + q) + root)
@@ -58,26 +62,26 @@ class Segment(NamedTuple):
         b, c = (v + q, v) if self.off > 0 else (v, v + q)
         return a, b, c, d
 
-    def first_cell(self, ratio: Any) -> list[Surd]:
+    def first_cell(self, ratio: GmpReal) -> list[Surd]:
         """The cell a at a rational odds ratio, exactly."""
         square = self.discriminant(ratio)
         if (root := rational_root(square)) is not None:
             return [(self.cells(ratio, root)[0], 1)]
         linear = abs(self.diagonal) + ratio * (2 * self.length + abs(self.off))
         half = 1 / (2 * (1 - ratio))
-        return [(max(self.diagonal, 0) - half * linear, 1), (half, square)]
+        return [((self.diagonal + abs(self.diagonal)) / 2 - half * linear, 1), (half, square)]
 
 
 class Margins:
     """The margins of K informative 2x2 tables, and the tables that have them."""
 
-    def __init__(self, counts: NDArray[Any]) -> None:
+    def __init__(self, counts: NDArray[np.generic]) -> None:
         self.counts = exact_array(counts)
         self.segments = [
             Segment(min(a, d) + min(b, c), a - d, b - c) for (a, b), (c, d) in self.counts
         ]
 
-    def rounded(self, ratios: Sequence[Any]) -> Values:
+    def rounded(self, ratios: Ratios) -> Values:
         """The tables with these odds ratios, at gmpy2's current precision."""
         return _stack(
             [
@@ -86,7 +90,7 @@ class Margins:
             ]
         )
 
-    def exact(self, ratios: Sequence[Any]) -> Values | None:
+    def exact(self, ratios: Ratios) -> Values | None:
         """The tables with these rational odds ratios, if they are rational."""
         cells = []
         for each, ratio in zip(self.segments, ratios, strict=True):
@@ -95,7 +99,7 @@ class Margins:
             cells.append(each.cells(ratio, root))
         return _stack(cells)
 
-    def at(self, ratios: Sequence[Any], digits: int) -> Values:
+    def at(self, ratios: Ratios, digits: int) -> Values:
         """The tables with these rational odds ratios: exact, or with departures good to digits."""
         if (cells := self.exact(ratios)) is not None:
             return cells
@@ -109,21 +113,22 @@ class Margins:
             cells[unmoved] = self.counts[unmoved] * gmpy2.mpfr(1)
         return cells
 
-    def first_cells(self, ratios: Sequence[Any]) -> list[Surd]:
+    def first_cells(self, ratios: Ratios) -> list[Surd]:
         """The total of the cells a at these rational odds ratios, exactly."""
         pairs = zip(self.segments, ratios, strict=True)
         return [term for each, ratio in pairs for term in each.first_cell(ratio)]
 
-    def solve(self, shape: Sequence[Any], target: Values, start: Any = 0) -> Any:
+    def solve(self, shape: Ratios, target: Values, start: Mpfr | None = None) -> Mpfr:
         """The log factor on the odds ratios `shape` at which the cells a total as `target`'s do."""
 
-        def excess(log_factor: Any) -> tuple[Any, Any]:
+        def excess(log_factor: Mpfr) -> tuple[Mpfr, Mpfr]:
             factor = gmpy2.exp(log_factor)
             cells = self.rounded([factor * each for each in shape])
             return gmpy2.fsum(departures(cells, target)), gmpy2.fsum(variances(cells))
 
         tolerance = gmpy2.exp2(32 - gmpy2.get_context().precision)
-        return increasing_root(excess, gmpy2.mpfr(start), tolerance)
+        first: Mpfr = gmpy2.mpfr(start or 0)
+        return increasing_root(excess, first, tolerance)
 
 
 @dataclass(frozen=True)
@@ -151,7 +156,7 @@ class CommonFit:
     """
 
     margins: Margins
-    null: tuple[Any, ...]
+    null: tuple[GmpReal, ...]
     cells: Values
     null_cells: Values
     factor: Number
@@ -169,13 +174,15 @@ class CommonFit:
         return fit_common(self.margins.counts, shape, self.digits)
 
 
-def fit_common(counts: NDArray[Any], null: Sequence[Any], digits: int) -> CommonFit:
+def fit_common(
+    counts: NDArray[np.generic], null: Sequence[int | Fraction | GmpReal], digits: int
+) -> CommonFit:
     """Fit informative 2x2 strata whose odds ratios are proportional to the rationals `null`."""
     margins, ratios = Margins(counts), tuple(map(to_mpq, null))
     data = margins.counts
     null_cells = margins.at(ratios, digits)
 
-    def result(cells: Values, factor: Any, log: Any = None) -> CommonFit:
+    def result(cells: Values, factor: Any, log: Mpfr | Mpf | None = None) -> CommonFit:
         if log is None:
             with binary_precision(digits + SPARE_DIGITS):
                 log = gmpy2.log1p(factor - 1) if 0.5 < factor < 2 else gmpy2.log(factor)
@@ -196,7 +203,7 @@ def fit_common(counts: NDArray[Any], null: Sequence[Any], digits: int) -> Common
         return result(null_cells, gmpy2.mpq(1))
 
     # The deviances are built on differences of cells, so the digits those share are lost to them.
-    lost, allowed, log_factor = 5 + _decimals(data.max()), 0, 0
+    lost, allowed, log_factor = 5 + _decimals(data.max()), 0, None
     while lost > allowed:
         allowed = 2 * lost
         with binary_precision(digits + SPARE_DIGITS + allowed):
@@ -234,10 +241,10 @@ def partition_deviance(
     return DeviancePartition(tuple(labels), u, v, w, d0, d1, d2)
 
 
-def _stack(cells: Sequence[tuple[Any, ...]]) -> Values:
+def _stack(cells: Sequence[tuple[GmpReal, ...]]) -> Values:
     return np.array(cells, dtype=object).reshape(-1, 2, 2)
 
 
-def _decimals(size: Any) -> int:
+def _decimals(size: GmpReal) -> int:
     with binary_precision(5):
         return max(0, int(gmpy2.log10(size)) + 1)

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from operator import mul
-from typing import Any
 
 import gmpy2
 import numpy as np
@@ -17,7 +16,7 @@ from exactab.inference.statistics.contrasts import Term
 from exactab.inference.statistics.wald import LogCounts
 from exactab.numeric.linear import Vector
 from exactab.numeric.log_sums import refined
-from exactab.numeric.types import Mpf
+from exactab.numeric.types import Mpf, Mpq
 
 Frequency = tuple[int, ...]
 """Good's j: the power of each axis's root of unity."""
@@ -69,11 +68,12 @@ class Transform:
 
         return self._sum(angles, self._variances, vanishes, digits)
 
-    def part_variance(self, angles: NDArray[np.int64], digits: int) -> Any:
+    def part_variance(self, angles: NDArray[np.int64], digits: int) -> Mpq:
         """Σ cos²(angle) · variance, as a gmpy2 rational good to `digits`."""
         bits = 4 * (digits + _SPARE_BITS)
         total = sum(map(mul, _squared_cosines(self.turn, bits)[angles], self._variances(bits)))
-        return gmpy2.mpq(total, 4**bits)
+        variance: Mpq = gmpy2.mpq(total, 4**bits)
+        return variance
 
     def _variances(self, bits: int) -> list[int]:
         """Each variance times 2^bits, in error by less than 1."""

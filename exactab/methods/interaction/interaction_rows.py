@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, overload
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,24 +14,27 @@ from numpy.typing import NDArray
 from exactab.data.table import Table
 from exactab.errors import unknown_name
 from exactab.numeric.convert import nearest_float
-from exactab.numeric.types import Mpf, Number
+from exactab.numeric.types import Json, Mpf, Number
 from exactab.results.analysis import SCHEMA, table_data
 from exactab.results.result import strict_json
 from exactab.results.text import aligned, html_table, number_text, printable
+
+Figure: TypeAlias = Any
+"""A float or a `Number`; complex for Good's interactions, which leave some None."""
 
 
 @dataclass(frozen=True, repr=False)
 class Figures:
     """One interaction's numbers. `estimate`, `low` and `high` are the exponentials of the logs."""
 
-    log_estimate: Any
-    variance: Any
-    standard_error: Any
-    log_low: Any
-    log_high: Any
-    estimate: Any
-    low: Any
-    high: Any
+    log_estimate: Figure
+    variance: Figure
+    standard_error: Figure
+    log_low: Figure
+    log_high: Figure
+    estimate: Figure
+    low: Figure
+    high: Figure
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} log_estimate={_text(self.log_estimate)}>"
@@ -87,12 +90,12 @@ class Interactions(Sequence[Interaction]):
         return nearest_float(self.precise.multiplier)
 
     @property
-    def covariance(self) -> NDArray[Any]:
+    def covariance(self) -> NDArray[np.inexact]:
         """The covariances of the log estimates; Hermitian for complex interactions."""
         plain = [[_plain(entry) for entry in row] for row in self.precise.covariance]
         return np.array(plain).reshape(len(self), len(self))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """The rows and their conventions as strict JSON data."""
         names = ["term", *(each.name for each in fields(Figures))]
         record = {
@@ -144,7 +147,7 @@ class Interactions(Sequence[Interaction]):
         return title, [["term", "estimate", "standard error", "low", "high"], *cells], sentences
 
 
-def _is_complex(value: Any) -> bool:
+def _is_complex(value: object) -> bool:
     return isinstance(value, complex) or hasattr(value, "_mpc_")
 
 
@@ -156,7 +159,7 @@ def _plain(value: Number | None) -> float | complex | None:
     return nearest_float(value)
 
 
-def _text(value: Any) -> str:
+def _text(value: Figure) -> str:
     if not _is_complex(value):
         return number_text(value)
     imaginary = number_text(value.imag)

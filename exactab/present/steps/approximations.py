@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 from exactab.inference.statistic import Normal
 from exactab.models.approximations import BinomialWorking, Margins, ZelenMoments
@@ -69,7 +70,8 @@ def _moments(result: Result, working: Normal) -> Step:
 
 def _margins(tables: Sequence[Margins]) -> list[Block | str]:
     rows = (
-        [str(j), *map(figure, (*each, each.mean, each.variance))] for j, each in enumerate(tables)
+        [str(j), *map(str, each), figure(each.mean), figure(each.variance)]
+        for j, each in enumerate(tables)
     )
     return [
         "Each 2x2 table has m and n trials in its rows and t events, s of them in the second row. "
@@ -83,7 +85,11 @@ def _margins(tables: Sequence[Margins]) -> list[Block | str]:
 def binomial(result: Result, working: BinomialWorking) -> list[Step]:
     """Two binomials, then one."""
     rows = (
-        [str(j), *map(figure, (table.s, table.mean, table.variance, *binomial))]
+        [
+            str(j),
+            str(table.s),
+            *map(figure, (table.mean, table.variance, Fraction(binomial[0]), binomial[1])),
+        ]
         for j, (table, binomial) in enumerate(zip(working.tables, working.binomials, strict=True))
     )
     observed, details = working.tables[1].s, result.precise.details

@@ -3,13 +3,14 @@
 import itertools
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
+from exactab.inference.fits.loglinear import Values
 from exactab.inference.fits.strata import DeviancePartition
 from exactab.methods.interaction import norton_iteration
 from exactab.methods.interaction.bartlett import BartlettEquation
 from exactab.methods.interaction.norton_iteration import Departures
 from exactab.numeric.convert import to_sympy
+from exactab.numeric.types import Expression, Number
 from exactab.present.derivation import Step
 from exactab.present.document import Block, Formula, Paragraph
 from exactab.present.registry import DERIVATION
@@ -94,7 +95,7 @@ def bartlett(result: Result, equation: BartlettEquation) -> list[Step]:
     ]
 
 
-def _as_equation(equation: BartlettEquation) -> Any:
+def _as_equation(equation: BartlettEquation) -> Expression:
     import sympy
 
     x = sympy.Symbol("x")
@@ -102,7 +103,7 @@ def _as_equation(equation: BartlettEquation) -> Any:
     return sympy.Eq(sympy.Mul(*left), sympy.Mul(*right), evaluate=False)
 
 
-def _as_polynomial(equation: BartlettEquation) -> Any:
+def _as_polynomial(equation: BartlettEquation) -> Expression:
     return equation.polynomial.as_expr()
 
 
@@ -185,9 +186,9 @@ def deviances(_: Result, tables: DeviancePartition) -> list[Step]:
 
     def row(position: int) -> list[str]:
         name = layer_cell_name(tables.labels, u.shape, position)
-        return [name, *(figure(each.flat[position]) for each in (u, v, w))]
+        return [name, *(figure(each.item(position)) for each in (u, v, w))]
 
-    def deviance(k: int, left: str, right: str, value: Any) -> Formula:
+    def deviance(k: int, left: str, right: str, value: Number) -> Formula:
         return Formula(f"D_{k} = 2 Σ {left} log({left}/{right}) {equals(value)}")
 
     sides = {"D0": tables.d0, "D1": tables.d1, "D2": tables.d2}
@@ -217,7 +218,7 @@ def deviances(_: Result, tables: DeviancePartition) -> list[Step]:
     ]
 
 
-def _common_ratio(fitted: Any) -> str | None:
+def _common_ratio(fitted: Values) -> str | None:
     if fitted.shape[1:] != (2, 2) or not len(fitted) or not fitted.all():
         return None
     ratios = {figure(exact(a) * exact(d) / (exact(b) * exact(c))) for (a, b), (c, d) in fitted}

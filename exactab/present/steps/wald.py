@@ -3,14 +3,14 @@
 import math
 from fractions import Fraction
 from functools import partial
-from typing import Any
 
 from exactab.inference.statistics.contrasts import Contrast
 from exactab.inference.statistics.wald import Wald
 from exactab.methods.interaction.interaction_rows import Interactions
 from exactab.numeric.convert import to_sympy
+from exactab.numeric.types import Expression
 from exactab.present.derivation import Step
-from exactab.present.document import Formula, grid
+from exactab.present.document import Block, Formula, grid
 from exactab.present.notation import subscripted
 from exactab.present.registry import DERIVATION
 from exactab.present.steps.wording import (
@@ -46,7 +46,7 @@ def wald(result: Result, working: Wald) -> list[Step]:
 
     def row(i: int) -> list[str]:
         role = "" if not working.assumed else "tested" if i < tested else "taken as zero"
-        figures = map(figure, (working.estimates[i], working.variances[i]))
+        figures = figure(working.estimates[i]), figure(working.variances[i])
         return [subscripted("d", i + 1), working.contrasts[i].label, *figures, role]
 
     contrasts = step(
@@ -110,7 +110,7 @@ def _entry(working: Wald, i: int, j: int) -> Fraction:
     return working.covariance[min(i, j)].get(max(i, j), Fraction(0))
 
 
-def _matrix(working: Wald) -> list[Any]:
+def _matrix(working: Wald) -> list[Block | str]:
     places = range(len(working.contrasts))
     if len(places) == 1:
         return []
@@ -135,13 +135,13 @@ def _statistic(result: Result, working: Wald) -> Step:
     return step("The statistic", said, Formula(f"X^2 = {form} {equals(result.precise.statistic)}"))
 
 
-def _estimates(working: Wald) -> Any:
+def _estimates(working: Wald) -> Expression:
     import sympy
 
     return sympy.Matrix(list(map(to_sympy, working.estimates)))
 
 
-def _covariance(working: Wald) -> Any:
+def _covariance(working: Wald) -> Expression:
     import sympy
 
     size = len(working.contrasts)

@@ -5,19 +5,19 @@ import numbers
 import re
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TypeGuard
 
 import gmpy2
 import numpy as np
-from numpy.typing import NDArray
 
 from exactab.data.table import Table
-from exactab.numeric.convert import exact_value, fraction, fraction_text, to_number
+from exactab.engine.loglinear.model import Counts
+from exactab.inference.fits.loglinear import Values
+from exactab.numeric.convert import decimal_text, exact_value, fraction, fraction_text, to_number
 from exactab.numeric.precision import DEFAULT_DIGITS, binary_precision
-from exactab.numeric.types import Mpfr
+from exactab.numeric.types import Mpfr, Mpz, Number, Real
 from exactab.present.derivation import Recipes, Step
 from exactab.present.document import Block, Grid, Paragraph, Row, grid
-from exactab.results.text import number_text
 
 DIGITS = 6
 MOST_ROWS = 24
@@ -31,45 +31,45 @@ def step(title: str, *blocks: Block | str | None, recipes: Recipes | None = None
     return Step(title, tuple(made), recipes or {})
 
 
-def is_short(value: Any) -> bool:
+def is_short(value: object) -> TypeGuard[Fraction]:
     """Whether a number is a rational that can be written out."""
     if not isinstance(value, numbers.Rational):
         return False
     return max(abs(int(value.numerator)), int(value.denominator)) < _LONG
 
 
-def figure(value: Any) -> str:
+def figure(value: Real | None) -> str:
     """A number for a table: a short whole one in full, any other to a few digits."""
     if is_short(value) and value.denominator == 1:
         return str(int(value))
-    return number_text(value, DIGITS)
+    return "" if value is None else decimal_text(value, DIGITS)
 
 
-def exact_figure(value: Any) -> str:
+def exact_figure(value: Real | None) -> str:
     """A number for a table, as a fraction if that is short."""
     return fraction_text(to_number(value)) if is_short(value) else figure(value)
 
 
-def number(value: Any) -> str:
+def number(value: Real | None) -> str:
     """A number as `figure` gives it, for a formula."""
     text = re.sub(r"e\+?(-?)0*(\d+)", r"·10^{\1\2}", figure(value))
     return text.replace("-", "−").replace("inf", "∞")
 
 
-def operand(value: Any) -> str:
+def operand(value: Real | None) -> str:
     """A number that follows an operator or takes a power, in brackets if it needs them."""
     text = number(value)
     return f"({text})" if "−" in text[0] or "·" in text else text
 
 
-def rational(value: Any) -> str:
+def rational(value: Real | None) -> str:
     """A number for a formula, as a fraction if that is short."""
     if not is_short(value) or value.denominator == 1:
         return number(value)
     return f"{'−' * (value < 0)}\\frac{{{abs(value.numerator)}}}{{{value.denominator}}}"
 
 
-def equals(value: Any) -> str:
+def equals(value: Real | None) -> str:
     """The end of an equation: "= 3", "= 17/35 ≈ 0.485714" or "≈ 2.27048"."""
     if not is_short(value):
         return f"{'=' if figure(value) in ('0', 'inf', '-inf') else '≈'} {number(value)}"
@@ -79,7 +79,7 @@ def equals(value: Any) -> str:
     return f"= {rational(value)} {sign} {number(value)}"
 
 
-def ratio(top: Any, bottom: Any) -> Any:
+def ratio(top: Mpz, bottom: Mpz) -> Number:
     """The ratio of two integers: exact if they are short, and quick however long they are."""
     if bottom < _LONG:
         return fraction(top, bottom)
@@ -88,12 +88,12 @@ def ratio(top: Any, bottom: Any) -> Any:
     return to_number(rounded)
 
 
-def exact(value: Any) -> Fraction:
+def exact(value: Real) -> Fraction:
     """A finite number of any kind as a fraction, so that differences lose no digits."""
     return exact_value(to_number(value))
 
 
-def power(base: str, exponent: Any) -> str:
+def power(base: str, exponent: int | Fraction) -> str:
     """A power, with nothing for the exponent 0."""
     if exponent in (0, 1):
         return base * int(exponent)
@@ -147,14 +147,14 @@ def layer_cell_name(labels: Sequence[str], shape: Sequence[int], position: int) 
 def fitted_cells(
     heading: str,
     name: Callable[[int], str],
-    observed: NDArray[Any],
-    expected: NDArray[Any],
+    observed: Counts,
+    expected: Values,
     pearson: bool = True,
 ) -> Grid:
     """Each count beside its fitted value, with its term of Pearson's X² if that is wanted."""
 
     def row(position: int) -> list[str]:
-        n, m = int(observed.flat[position]), exact(expected.flat[position])
+        n, m = int(observed.flat[position]), exact(expected.item(position))
         term = figure((n - m) ** 2 / m) if m and pearson else ""
         return [name(position), str(n), figure(m), term]
 

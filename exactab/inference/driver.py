@@ -124,6 +124,8 @@ def _result(kind: type[Kind], label: Label, task: Task, rung: Rung, answer: Answ
     observed, estimator = answer.observed or statistic.observed, answer.estimator
     if statistic.classical and rung is not ASYMPTOTIC:
         observed, estimator = statistic.observed, None
+    if estimator and statistic.rescaled:
+        estimator = statistic.rescaled(estimator)
     estimator = estimator or statistic.estimator
     precise = Precise(
         pvalue.pvalue(options.rule) if isinstance(pvalue, Tail) else pvalue,

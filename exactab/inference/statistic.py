@@ -41,6 +41,8 @@ class Statistic:
     expected: Values | None = None
     details: Mapping[str, object] = field(default_factory=dict)
     estimator: Estimator | None = None
+    rescaled: Callable[[Estimator], Estimator | None] | None = None
+    """Turns a rung's estimator of an odds ratio into one of the test's own measure."""
     working: Working | None = None
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from exactab.engine.budget import Meter
 from exactab.engine.unconditional.outcomes import Measure, NullLine, Pair, Span, outcome_count
-from exactab.engine.unconditional.pvalue import Procedure, maximised_pvalue, require_pvalues
+from exactab.engine.unconditional.pvalue import Procedure, maximised_pvalue, pvalue_cost
 from exactab.engine.unconditional.stretches import Judge, Stretch
 
 LIMIT_DIGITS = 9
@@ -23,7 +23,7 @@ _LEAST_DIFFERENCE = Fraction(1, 1000)
 _LEAST_RATIO = Fraction(1, 10**40)
 _PATIENCE = 1000
 """The most halvings for one limit. More are needed only where the p-value clings to alpha."""
-_FORECAST_PVALUES = 100
+_PVALUES_A_LIMIT = 350
 _BYTES_PER_OUTCOME = 400
 
 
@@ -43,13 +43,19 @@ def confidence_set(
     procedure: Procedure, measure: Measure, events: Pair, sizes: Pair, alpha: Fraction, meter: Meter
 ) -> ConfidenceSet:
     """The shifts whose p-value exceeds alpha. Gamma must be less than each tail's share of it."""
-    meter.require(_BYTES_PER_OUTCOME * outcome_count(sizes))
-    require_pvalues(_FORECAST_PVALUES, NullLine(measure, Fraction(1, 2)), sizes, meter)
+    work, memory = confidence_set_cost(sizes, len(procedure.tails) + (procedure.sides == "both"))
+    meter.require(memory, work)
     search = _Search(Judge(procedure, measure, events, sizes, alpha, meter))
     low, high = search.limit(1), search.limit(-1)
     if low is None or high is None:
         return ConfidenceSet(None, iter(()), True)
     return ConfidenceSet(Span(low[0], high[0]), search.holes(), low[1] and high[1])
+
+
+def confidence_set_cost(sizes: Pair, limits: int = 2) -> tuple[float, float]:
+    """About the work and memory of `confidence_set`, where it has one limit to find or two."""
+    work, memory = pvalue_cost(NullLine("difference", Fraction(1, 2)), sizes)
+    return limits * _PVALUES_A_LIMIT * work, memory + _BYTES_PER_OUTCOME * outcome_count(sizes)
 
 
 class _Search:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from exactab.engine.budget import Meter
 from exactab.engine.distribution import Distribution
@@ -26,6 +26,8 @@ from exactab.engine.unconditional.outcomes import (
 from exactab.engine.unconditional.tail import binomials, tail_cost, tail_polynomial
 from exactab.numeric.convert import exact_value
 
+Sides: TypeAlias = Side | Literal["central"]
+
 FLOAT_DIGITS = 9
 """The digits that doubles are asked for. They mostly give 11 or more."""
 _RANGE_DIGITS = 20
@@ -41,7 +43,7 @@ class Procedure:
     """
 
     criterion: Criterion
-    sides: Side | Literal["central"]
+    sides: Sides
     gamma: Fraction = Fraction(0)
     pooled: bool = False
 
@@ -84,7 +86,8 @@ def maximised_pvalue(
     digits: int = FLOAT_DIGITS,
 ) -> Maximum:
     """The p-value, with a relative error below 10^-`digits`."""
-    require_pvalues(1, line, sizes, meter)
+    work, memory = pvalue_cost(line, sizes)
+    meter.require(memory, work)
     ranges = procedure.risk_ranges(events, sizes, meter, digits)
     falling = NullLine.through(line.measure, events, sizes).shift < line.shift
     found: list[Maximum] = []
@@ -104,15 +107,21 @@ def maximised_pvalue(
             peak = supremum(polynomial, meter, span)
         if _with_error(peak, procedure)[1] * 10**digits > 1:
             peak = precise_supremum(region, line, span, digits, meter)
+        if not line.shift and span == WHOLE and (region == region[::-1, ::-1]).all():
+            # The polynomial is symmetric, and rounding should not choose between its two peaks.
+            peak = peak._replace(position=peak.position and min(peak.position, 1 - peak.position))
         found.append(Maximum(*_with_error(peak, procedure), side, region, polynomial, span, peak))
     least = min(found, key=lambda each: each.supremum.value)
     return least._replace(error_bound=max(each.error_bound for each in found))
 
 
-def require_pvalues(count: int, line: NullLine, sizes: Pair, meter: Meter) -> None:
-    """Refuse now if `count` p-values in doubles are past the budget."""
-    work, memory = tail_cost(sizes, line)
-    meter.require(memory, count * (work + _search_work(sizes, DOUBLES)))
+def pvalue_cost(line: NullLine, sizes: Pair, precision: Precision = DOUBLES) -> tuple[float, float]:
+    """The work and memory of a tail's polynomial and its supremum.
+
+    The supremum takes about one halving for every two bits.
+    """
+    work, memory = tail_cost(sizes, line, precision)
+    return work + precision.bits / 2 * (sum(sizes) + 1) ** 2 * precision.work, memory
 
 
 def precise_supremum(
@@ -123,8 +132,8 @@ def precise_supremum(
     # The spare bits cover the roundings: 4 for each coefficient at each of under 4 `digits` levels.
     spare = (64 * (sum(sizes) + 2) * (digits + 20)).bit_length()
     precision = Precision(max(64, math.ceil(digits * math.log2(10)) + spare))
-    work, memory = tail_cost(sizes, line, precision)
-    meter.require(memory, work + _search_work(sizes, precision))
+    work, memory = pvalue_cost(line, sizes, precision)
+    meter.require(memory, work)
     return supremum(tail_polynomial(region, line, meter, precision), meter, span)
 
 
@@ -144,11 +153,6 @@ def within_null(line: NullLine, ranges: list[Span], side: Side) -> bool:
     first, second = ((each.low + each.high) / 2 for each in ranges)
     scale = 1 if line.measure == "difference" else max(first, second)
     return ((second - first) / scale < line.shift) == (side == "greater")
-
-
-def _search_work(sizes: Pair, precision: Precision) -> float:
-    """About one halving of one piece for every two bits."""
-    return precision.bits / 2 * (sum(sizes) + 1) ** 2 * precision.work
 
 
 def _with_error(peak: Supremum, procedure: Procedure) -> tuple[Fraction, Fraction]:

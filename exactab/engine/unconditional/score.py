@@ -19,6 +19,7 @@ Statistic: TypeAlias = Literal["score", "wald", "difference"]
 Bounds: TypeAlias = tuple[Floats, Floats]
 
 SCORE_WORK = 150
+_ROOT_WORK = 200
 _SLACK = 2.0**-47
 """64 roundings. No sum or product of positive terms below makes as many as 50."""
 _BLOCK = 2**14
@@ -51,7 +52,7 @@ def z_bounds(
     low, high = np.empty((2, len(outcomes[0]), steps + 1))
     for start in range(0, len(low), rows := max(1, _BLOCK // (steps + 1))):
         block = slice(start, start + rows)
-        meter.spend(_CALL_WORK + SCORE_WORK * low[block].size)
+        meter.spend(_CALL_WORK + (SCORE_WORK + _ROOT_WORK * bool(shifts.high)) * low[block].size)
         first, second = (events[block, None].astype(float) for events in outcomes)
         with np.errstate(all="ignore"):
             low[block], high[block] = _Samples(measure, sizes, first, second, shift, rest).z(

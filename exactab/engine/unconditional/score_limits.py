@@ -27,8 +27,6 @@ def score_limit(
     """
     estimate = NullLine.through(measure, events, sizes).shift
     end = Fraction(-1 if 2 * tail < 1 else 1)
-    if measure == "ratio" and not any(events):
-        return end
     if estimate == end or 2 * tail == 1:
         return estimate
     # A limit can be as near to 0 or to an end as 1 / N², or as the tail is to one half.

@@ -1,0 +1,1 @@
+"""Planning a study: the exact power and sample size of a test."""

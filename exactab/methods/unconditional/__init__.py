@@ -1,0 +1,1 @@
+"""Tests of two risks that fix only the sizes of the groups."""

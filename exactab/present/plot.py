@@ -9,9 +9,10 @@ from exactab.engine.distribution import RandomizedTest
 from exactab.errors import InputError, one_of
 from exactab.inference.nulls.linear import ConditionalWorking
 from exactab.methods.interaction.interaction_rows import Interactions
+from exactab.methods.power.exact import ExactPower
 from exactab.methods.two_step.power import Power, SampleSize
 from exactab.present.document import Figure
-from exactab.present.pictures import distribution, forest, mosaic, power, pvalue, style
+from exactab.present.pictures import distribution, exact_power, forest, mosaic, power, pvalue, style
 from exactab.present.pictures.settings import default_settings
 from exactab.present.registry import PICTURES, Offered
 from exactab.present.workings import solution_of
@@ -19,7 +20,17 @@ from exactab.results.analysis import Analysis, shown_table
 from exactab.results.interval import DirectEstimator
 from exactab.results.result import Result
 
-KINDS = ("distribution", "pvalue", "forest", "mosaic", "power")
+KINDS = (
+    "distribution",
+    "pvalue",
+    "nuisance",
+    "forest",
+    "shares",
+    "agreement",
+    "counts",
+    "mosaic",
+    "power",
+)
 _FIRST_IN_A_REPORT = ("forest", "pvalue")
 _LEVEL = Fraction(19, 20)
 _CAPTIONS = {
@@ -40,10 +51,14 @@ def plot(result: Any, kind: str | None = None, ax: Any = None) -> Any:
 
     - "distribution": an exact test of one statistic, its tail shaded, under its approximations.
     - "pvalue": the p-value as a function of the odds ratio, with the confidence interval.
+    - "nuisance": an unconditional test's p-value against the nuisance risk, with its supremum.
+    - "shares": the responses of each group or occasion, for an ordered or a paired test.
+    - "agreement": Bangdiwala's chart, for `kappa_test`.
+    - "counts": the counts beside those expected, for `multinomial_test` and `symmetry_test`.
     - "forest": the odds ratios of an analysis, of a test's strata, or of `interactions`.
     - "mosaic": a table, shaded by Pearson residuals from the model tested or from independence.
     - "power": the conditional power of an exact test or of its `randomized_test`; the curves of
-      `two_step_power` and `two_step_sample_size`.
+      `exact_power`, `exact_sample_size`, `two_step_power` and `two_step_sample_size`.
 
     >>> import exactab as xt
     >>> from matplotlib.figure import Figure
@@ -97,6 +112,8 @@ def pictures(subject: Any) -> Offered:
         return {"forest": lambda: _forest(forest.of_interactions(subject))}
     if isinstance(subject, RandomizedTest):
         return _simple("power", partial(power.draw_conditional, subject))
+    if isinstance(subject, ExactPower):
+        return _simple("power", partial(exact_power.draw, subject))
     if isinstance(subject, Power | SampleSize):
         return _simple("power", partial(power.draw_two_step, subject))
     return {}

@@ -19,6 +19,8 @@ Nested: TypeAlias = Any
 """Counts as nested lists of Python ints."""
 
 _IDLE_STRATUM = [[2, 0], [1, 0]]
+_RISKS_REACH = (10, 500), (5, 100)
+"""The largest small table and the largest total for an unconditional p-value, then for a limit."""
 
 
 class Case(NamedTuple):
@@ -143,6 +145,17 @@ class _Maker:
             for _ in range(2):
                 yield self.filled(shape, 1, 7 if 2 in shape else 3)
 
+    def unbalanced(self) -> Iterator[Any]:
+        # The tail's probability then has a narrow peak near an end, which a search can step over.
+        for turn in range(40):
+            small = self.draw(4, 50)
+            sizes = small, small * self.draw(3, 8) + self.draw(0, 9)
+            risks = [self.draw(5, 50) for _ in sizes]
+            rows = [
+                [n - n * risk // 100, n * risk // 100] for n, risk in zip(sizes, risks, strict=True)
+            ]
+            yield rows[:: 1 if turn % 2 else -1]
+
 
 _MAKERS: Mapping[str, Callable[[_Maker], Iterator[Any]]] = {
     "small": _Maker.small,
@@ -154,6 +167,7 @@ _MAKERS: Mapping[str, Callable[[_Maker], Iterator[Any]]] = {
     "zero-margins": _Maker.zero_margins,
     "sparse": _Maker.sparse,
     "wide": _Maker.wide,
+    "unbalanced": _Maker.unbalanced,
 }
 KINDS = tuple(_MAKERS)
 
@@ -172,14 +186,18 @@ def battery(question: Question, kinds: Iterable[str] | None = None, seed: int = 
     shapes = spec.shapes.under(question.options)
     any_size = question.is_asymptotic or spec.quick_at_any_size
     largest_small = 8 if question.quantity in LIMITS else 10
+    largest_total = math.inf
+    if question.compares_risks and not question.is_asymptotic:
+        largest_small, largest_total = _RISKS_REACH[question.quantity in LIMITS]
     cases: dict[tuple[str, str], Case] = {}
     for number, kind in enumerate(KINDS):
-        if kind in wanted:
+        if kind in wanted and (kind != "unbalanced" or question.compares_risks):
             stream = random.Random(100 * seed + number)
             maker = _Maker(shapes.usual, shapes.wide, largest_small, any_size, stream)
             made = (np.asarray(table).tolist() for table in _MAKERS[kind](maker))
             for table in (*made, *_known(kind, shapes, any_size)):
-                cases[kind, str(table)] = Case(kind, table)
+                if np.sum(table) <= largest_total:
+                    cases[kind, str(table)] = Case(kind, table)
     if not cases:
         raise InputError(f"The battery has no tables of the kinds {list(wanted)} for this test.")
     return list(cases.values())

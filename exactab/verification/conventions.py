@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactab.inference.spec import Settings, Spec
+from exactab.methods.unconditional.two_risks import GroupShapes
 from exactab.verification.battery import Nested
 from exactab.verification.formulas import other_formulas
 from exactab.verification.grading import Graded
@@ -30,6 +31,9 @@ WORDS: dict[tuple[str, object], str] = {
     ("statistic", "pearson"): "Pearson's X²",
     ("statistic", "deviance"): "likelihood ratio G²",
     ("statistic", "probability"): "tables ordered by probability",
+    ("statistic", "score"): "score statistic",
+    ("statistic", "wald"): "unpooled variance",
+    ("statistic", "difference"): "outcomes ordered by the plain difference",
     ("variance", "mantel-haenszel"): "hypergeometric variance",
     ("variance", "cochran"): "Cochran's variance",
     ("variance", "plug-in"): "plug-in variance",
@@ -40,6 +44,10 @@ WORDS: dict[tuple[str, object], str] = {
     ("estimator", "mle"): "unconditional maximum likelihood",
     ("method", "exact"): "exact test",
     ("method", "asymptotic"): "large-sample approximation",
+}
+_UNCONDITIONAL_WORDS: dict[tuple[str, object], str] = {
+    ("two_sided", "probability"): "outcomes ordered by Fisher's two-sided p-value",
+    ("two_sided", "score"): "outcomes ordered by the statistic's size",
 }
 _TOGETHER: tuple[dict[str, object], ...] = (
     {"two_sided": "central", "midp": True},
@@ -66,6 +74,8 @@ class Convention(NamedTuple):
 def words_for(spec: Spec | None, options: Settings) -> str:
     """Options in a statistician's words."""
     words = WORDS | ({("correction", True): spec.correction} if spec else {})
+    if spec and isinstance(spec.shapes, GroupShapes):
+        words |= _UNCONDITIONAL_WORDS
     named = ((name, value) for name, value in options.items() if isinstance(value, str | bool))
     return ", ".join(words.get(option, " ".join(map(str, option))) for option in named)
 

@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 
 from exactab.inference.degenerate import informative
+from exactab.inference.nulls.free_risk import Maximised
 from exactab.inference.nulls.linear import ConditionalWorking
 from exactab.inference.strata import stratify
 from exactab.verification.grading import Graded
 from exactab.verification.question import Question, Reference
+from exactab.verification.suprema import lesser_peaks, without_ties
 
 LOST_TIE = "lost tie"
 TIE_TOLERANCE = "tie tolerance"
+MISSED_PEAK = "missed peak"
 CANCELLATION = "1 - cdf"
 IMPOSSIBLE = "impossible value"
 DEGENERATE = "degenerate table"
@@ -25,9 +28,11 @@ UNEXPLAINED = "unexplained"
 
 MEANINGS = {
     LOST_TIE: "The answer is the tail without some of the outcomes tied with the observed one, "
-    "as when probabilities are compared in floats.",
+    "as when they are compared in floats.",
     TIE_TOLERANCE: "The answer also counts outcomes that are very slightly likelier than the "
     "observed one, as when ties are decided within a tolerance.",
+    MISSED_PEAK: "The answer is the tail's probability at a lesser peak over the nuisance risk, as "
+    "when a search starts too far from the highest.",
     CANCELLATION: "The error is small absolutely but not relatively, as when a tail is got by "
     "subtracting from 1.",
     IMPOSSIBLE: "A p-value lies between 0 and 1.",
@@ -39,6 +44,7 @@ MEANINGS = {
 }
 
 _TIMES_NEARER = 1e5
+_PEAK_TIMES_NEARER = 1e4
 _WIDEST_TIE = Fraction(1, 1000)
 _FIRST_DIGITS = 1e-2
 
@@ -47,17 +53,35 @@ def fault_of(question: Question, case: Graded, tolerance: float) -> str:
     """The fault that one wrong answer points to."""
     if question.quantity == "pvalue" and not 0 <= case.number <= 1:
         return IMPOSSIBLE
-    if np.ndim(case.table) > 1 and not len(informative(stratify(case.table)).counts):
+    if question.compares_risks:
+        if question.quantity == "pvalue" and (
+            fault := _short_of_supremum(question, case, tolerance)
+        ):
+            return fault
+    elif np.ndim(case.table) > 1 and not len(informative(stratify(case.table)).counts):
         return DEGENERATE
     if question.quantity == "pvalue":
         if _cancels(case):
             return CANCELLATION
-        if "midp" in question.settings and not question.is_asymptotic:
+        if "midp" in question.settings and not (question.is_asymptotic or question.compares_risks):
             lost = case.number < case.reference.double
             tails = _without_ties(question, case) if lost else _with_near_ties(question, case)
             if any(case.agrees_with(Reference(p), tolerance, _TIMES_NEARER) for p in tails):
                 return LOST_TIE if lost else TIE_TOLERANCE
     return LOST_DIGITS if case.error < _FIRST_DIGITS else UNEXPLAINED
+
+
+def _short_of_supremum(question: Question, case: Graded, tolerance: float) -> str | None:
+    """Why an unconditional p-value is too small, if a lesser peak or a lost tie accounts for it."""
+    working = question.result(case.table).evidence.tail
+    if not isinstance(working, Maximised) or case.number > case.reference.double:
+        return None
+    for fault, pvalues in (MISSED_PEAK, lesser_peaks), (LOST_TIE, without_ties):
+        if any(
+            case.agrees_with(Reference(p), tolerance, _PEAK_TIMES_NEARER) for p in pvalues(working)
+        ):
+            return fault
+    return None
 
 
 def _cancels(case: Graded) -> bool:

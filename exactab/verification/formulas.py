@@ -32,11 +32,21 @@ def other_formulas(question: Question) -> Iterator[tuple[str, Formula]]:
     """Each formula's name, and its value on a table."""
     if question.spec is FISHER:
         yield from _rivals_of_fisher(question)
-    if question.quantity == "estimate" or question.quantity in LIMITS:
+    if question.compares_risks:
+        yield from _other_layouts(question)
+    elif question.quantity == "estimate" or question.quantity in LIMITS:
         yield "reciprocal of the odds ratio", partial(_rows_swapped, question)
     elif question.is_asymptotic and question.settings.get("alternative") in (None, "two-sided"):
         for name, statistic in *_CHI_SQUARES.get(question.spec, ()), _NOMINAL_DF:
             yield name, partial(_tail, question, statistic)
+
+
+def _other_layouts(question: Question) -> Iterator[tuple[str, Formula]]:
+    value = question.reference_or_none
+    yield "groups in columns", lambda table: value(np.transpose(table))
+    yield "first group against the second", lambda table: value(np.flip(table, 0))
+    yield "events in the first column", lambda table: value(np.flip(table, 1))
+    yield "groups in columns, events in the first row", lambda table: value(np.rot90(table, -1))
 
 
 def _rivals_of_fisher(question: Question) -> Iterator[tuple[str, Formula]]:

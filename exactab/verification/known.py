@@ -30,6 +30,8 @@ KNOWN: dict[str, list[list[list[int]]]] = {
             [0, 0, 0, 0, 0, 2],
         ]
     ],
+    # Berger and Boos (1994): the tail is likeliest at a common risk of 0.004.
+    "unbalanced": [[[33, 14], [235, 48]]],
     "wide": [
         [[10, 6, 7] * 7, [5, 7, 9] * 7],
         [

@@ -17,8 +17,10 @@ from exactab.analysis.named import check_options, resolved
 from exactab.data.table import TableLike
 from exactab.engine.budget import Budget
 from exactab.errors import InputError, TooLargeError, one_of
+from exactab.inference.fits.risks import NOT_SHARP, ExactRiskEstimator
 from exactab.inference.rungs.ladder import may_sample
 from exactab.inference.spec import Settings, Spec, own_parameters
+from exactab.methods.unconditional.two_risks import GroupShapes
 from exactab.numeric.convert import decimal_text, nearest_float, to_mpf
 from exactab.numeric.interval import probability
 from exactab.numeric.precision import context
@@ -169,9 +171,14 @@ class Question:
             options.setdefault("budget", None if self.is_asymptotic else _BUDGET)
         result = self._chosen(self.test(table, **options))
         may_choose = result.arithmetic == "float" and self.settings.get("arithmetic") == "auto"
-        if may_choose and minority(table) <= _WORTH_EXACT:
+        if may_choose and not self.compares_risks and minority(table) <= _WORTH_EXACT:
             return self._chosen(self.test(table, **options | {"arithmetic": "exact"}))
         return result
+
+    @property
+    def compares_risks(self) -> bool:
+        """Whether the test is one of two groups' risks."""
+        return self.spec is not None and isinstance(self.spec.shapes, GroupShapes)
 
     @property
     def is_asymptotic(self) -> bool:
@@ -184,16 +191,23 @@ class Question:
         result = self.result(table)
         if result.samples is not None:
             raise InputError("A sampled value is no reference.")
-        if result.error_bound is not None and self.quantity not in ("pvalue", "statistic"):
+        proven = self.quantity in ("pvalue", "statistic") or self.compares_risks
+        if result.error_bound is not None and not proven:
             raise TooLargeError("In floats, only the p-value has a proven error bound.")
+        bound = (self.quantity == "pvalue" and result.error_bound) or 0.0
         if self.quantity in LIMITS:
             limits = result.precise.confidence_interval(self.confidence_level)
             value = getattr(limits, self.quantity)
+            if NOT_SHARP in limits.notes:
+                raise InputError(NOT_SHARP)
+            estimator = result.precise.estimator
+            if isinstance(estimator, ExactRiskEstimator) and math.isfinite(nearest_float(value)):
+                bound = estimator.limit_error(nearest_float(value))
         else:
             value = getattr(result.precise, self.quantity)
         if value is None or math.isnan(nearest_float(value)):
             raise InputError(f"The test has no {QUANTITIES[self.quantity]} on this table.")
-        return Reference(value, (self.quantity == "pvalue" and result.error_bound) or 0.0)
+        return Reference(value, bound)
 
     def reference_or_none(self, table: TableLike) -> Reference | None:
         """The value on a table, if there is one."""

@@ -58,6 +58,6 @@ def binomial_probabilities(size: int, risk: Fraction) -> Floats:
     return weights / float(weights.sum())
 
 
-def mean_risk(sizes: Sequence[int], risks: Sequence[Fraction]) -> Fraction:
+def mean_risk(sizes: Sequence[int | Fraction], risks: Sequence[Fraction]) -> Fraction:
     """The risk of the groups taken together."""
     return Fraction(sum(n * risk for n, risk in zip(sizes, risks, strict=True)), sum(sizes))

@@ -17,9 +17,10 @@ from exactab.engine.unconditional.stretches import Judge, Stretch
 
 LIMIT_DIGITS = 9
 """An accepted value is sought this close to each limit."""
+LEAST_DIFFERENCE = Fraction(1, 1000)
+"""The digits of a smaller difference are counted as if it were this large."""
 _LIMIT_WIDTH = Fraction(1, 2**36)
 _HOLE_WIDTH = Fraction(1, 2**17)
-_LEAST_DIFFERENCE = Fraction(1, 1000)
 _LEAST_RATIO = Fraction(1, 10**40)
 _PATIENCE = 1000
 """The most halvings for one limit. More are needed only where the p-value clings to alpha."""
@@ -68,7 +69,7 @@ class _Search:
         """The change of shift that changes the null value by as much as itself."""
         if self.judge.measure == "ratio":
             return max(1 - abs(shift), _LEAST_RATIO)
-        return max(abs(shift), _LEAST_DIFFERENCE)
+        return max(abs(shift), LEAST_DIFFERENCE)
 
     def put(self, stretches: list[Stretch], way: int) -> None:
         """Put stretches back, to be taken next and in this order."""

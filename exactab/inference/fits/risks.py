@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from exactab.engine.budget import Budget, Meter
 from exactab.engine.choices import Alternative, TwoSided
-from exactab.engine.unconditional.limits import LIMIT_DIGITS, confidence_set
+from exactab.engine.unconditional.limits import LEAST_DIFFERENCE, LIMIT_DIGITS, confidence_set
 from exactab.engine.unconditional.outcomes import NullLine, Pair, Span
 from exactab.engine.unconditional.pvalue import Procedure, Sides
 from exactab.engine.unconditional.score_limits import score_limit
@@ -18,6 +18,10 @@ from exactab.numeric.precision import context
 from exactab.numeric.types import Number
 from exactab.results.interval import Estimate
 
+NOT_SHARP = (
+    "The p-value is too close to the level to place a limit sharply. The interval holds every "
+    "accepted value, and may be slightly wider than it need be."
+)
 _HOLES_NAMED = 3
 _HOLE_DIGITS = 4
 _LEAST_TAIL = Fraction(1, 10**30)
@@ -91,19 +95,22 @@ class ExactRiskEstimator(_RiskEstimator):
             notes.append(self._holes_note(holes))
         inside = found.cover.low <= self.line.shift <= found.cover.high
         if inside and procedure == self.procedure and self.pvalue <= alpha:
+            null = self._text(self.line.shift)
             notes.append(
-                f"The test and the interval disagree: the test rejects {self._text(self.line.shift)} "
+                f"The test and the interval disagree: the test rejects {null} "
                 f"at the level {decimal_text(alpha, 6)}, yet the interval holds it, because the "
                 "p-value is not monotone and a value at least as far out is accepted."
             )
         if not found.sharp:
-            notes.append(
-                "The p-value is too close to the level to place a limit sharply. The interval "
-                "holds every accepted value, and may be slightly wider than it need be."
-            )
+            notes.append(NOT_SHARP)
         if self.digits > LIMIT_DIGITS:
             notes.append(f"The limits are found to {LIMIT_DIGITS} digits, whatever the p-value's.")
         return Interval(*(self._limit(shift, self.digits) for shift in found.cover), notes)
+
+    def limit_error(self, limit: float) -> float:
+        """The most by which a sharp limit can be out, as a share of it."""
+        least = LEAST_DIFFERENCE if self.line.measure == "difference" else 0
+        return 2 * 10.0**-LIMIT_DIGITS * max(1, float(least) / abs(limit or 1))
 
     def _text(self, shift: Fraction, digits: int = 6) -> str:
         return decimal_text(NullLine(self.line.measure, shift).value, digits)

@@ -6,14 +6,16 @@ from typing import Literal
 from exactab.data.table import TableLike
 from exactab.engine.budget import Budget
 from exactab.engine.choices import Alternative, Arithmetic, Method, MidP, TwoSided
-from exactab.engine.unconditional.outcomes import NullLine
-from exactab.errors import InputError, one_of
+from exactab.errors import one_of
 from exactab.inference.driver import checked_options
 from exactab.inference.options import Seed
 from exactab.inference.shapes import Shape
-from exactab.inference.spec import LARGE_SAMPLE, PLAIN, SIDES, Spec, Variant, named_test
-from exactab.methods.unconditional.two_risks import TWO_GROUPS, checked_line, checked_procedure, unconditional_test
-from exactab.numeric.convert import positive_ratio, rational
+from exactab.inference.spec import PLAIN, SIDES, Spec, Variant, named_test
+from exactab.methods.unconditional.two_risks import (
+    TWO_GROUPS,
+    checked_procedure,
+    unconditional_test,
+)
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.numeric.types import NumberLike
 from exactab.results.result import Result
@@ -49,7 +51,8 @@ def barnard_test(
     Rows are groups, and a risk is the second column's share of its row; "greater" means that the
     second row's is higher. Outcomes are ordered by z (Suissa and Shuster 1985). The p-value is the
     greatest probability of the tail over the common risk, within a proven `error_bound`, and
-    `details["nuisance_risk"]` is where it is reached. SciPy's `barnard_exact` has groups in columns.
+    `details["nuisance_risk"]` is where it is reached.
+    SciPy's `barnard_exact` has its groups in columns.
 
     Args:
         statistic: The variance in z: at the pooled risk ("score") or at the two observed ("wald").

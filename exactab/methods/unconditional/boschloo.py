@@ -1,19 +1,19 @@
 """Boschloo's unconditional test of two risks."""
 
 from collections.abc import Iterator
-from typing import Literal
 
 from exactab.data.table import TableLike
 from exactab.engine.budget import Budget
 from exactab.engine.choices import Alternative, Arithmetic, Method, MidP, TwoSided
-from exactab.engine.unconditional.outcomes import NullLine
-from exactab.errors import InputError, one_of
 from exactab.inference.driver import checked_options
 from exactab.inference.options import Seed
 from exactab.inference.shapes import Shape
-from exactab.inference.spec import LARGE_SAMPLE, PLAIN, SIDES, Spec, Variant, named_test
-from exactab.methods.unconditional.two_risks import TWO_GROUPS, checked_line, checked_procedure, unconditional_test
-from exactab.numeric.convert import positive_ratio, rational
+from exactab.inference.spec import PLAIN, SIDES, Spec, Variant, named_test
+from exactab.methods.unconditional.two_risks import (
+    TWO_GROUPS,
+    checked_procedure,
+    unconditional_test,
+)
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.numeric.types import NumberLike
 from exactab.results.result import Result
@@ -60,7 +60,7 @@ def boschloo_test(
 
     >>> result = boschloo_test([[25, 10], [37, 24]], alternative="greater")
     >>> round(result.pvalue, 4), round(result.statistic, 4)
-    (0.1513, 0.2003)
+    (0.1513, 0.2009)
     """
     options = checked_options(
         method,

@@ -11,24 +11,32 @@ from exactab.errors import InputError, one_of
 from exactab.inference.driver import checked_options
 from exactab.inference.options import Seed
 from exactab.inference.shapes import Shape
-from exactab.inference.spec import LARGE_SAMPLE, PLAIN, SIDES, Spec, Variant, named_test
-from exactab.methods.unconditional.two_risks import TWO_GROUPS, checked_line, checked_procedure, unconditional_test
-from exactab.numeric.convert import positive_ratio, rational
+from exactab.inference.spec import LARGE_SAMPLE, PLAIN, Spec, Variant, named_test
+from exactab.methods.unconditional.two_risks import (
+    TWO_GROUPS,
+    checked_line,
+    checked_procedure,
+    unconditional_test,
+)
+from exactab.numeric.convert import rational
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.numeric.types import NumberLike
 from exactab.results.result import Result
 
 
 def _variants(shape: Shape) -> Iterator[Variant]:
-    # At equal risks the score's p-values are Barnard's, which has its own variants.
-    yield Variant("Risk difference", [{"statistic": "difference"}], 77)
+    yield Variant("Test of the risk difference", [*PLAIN, {"statistic": "difference"}], 77)
     yield Variant("Miettinen and Nurminen's test", [LARGE_SAMPLE], 77)
     rules = LARGE_SAMPLE, *PLAIN, {"two_sided": "score"}, {"statistic": "difference"}
     yield Variant("Risk difference", rules, 75, estimating=True)
 
 
 RISK_DIFFERENCE = Spec(
-    "risk_difference", "Test of the risk difference", TWO_GROUPS, _variants, measure="risk difference"
+    "risk_difference",
+    "Test of the risk difference",
+    TWO_GROUPS,
+    _variants,
+    measure="risk difference",
 )
 
 
@@ -65,7 +73,8 @@ def risk_difference(
             gamma is added to the p-value (Berger and Boos 1994).
         two_sided: "central" doubles the lesser tail, and "score" orders outcomes by the statistic's
             size (Agresti and Min 2001).
-        method: "exact", "asymptotic" (Miettinen and Nurminen 1985), or "auto" for the first that fits.
+        method: "exact", "asymptotic" (Miettinen and Nurminen 1985), or "auto", which is exact
+            only where the exact interval is quick too.
         arithmetic: "auto" or "float"; a supremum is irrational, and comes with a proven bound.
         midp: Not offered, since a mid-p value would lose the guarantee.
         digits: The digits of the p-value to prove; by default 9, which doubles give.

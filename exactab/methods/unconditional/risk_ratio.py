@@ -7,24 +7,31 @@ from exactab.data.table import TableLike
 from exactab.engine.budget import Budget
 from exactab.engine.choices import Alternative, Arithmetic, Method, MidP, TwoSided
 from exactab.engine.unconditional.outcomes import NullLine
-from exactab.errors import InputError, one_of
+from exactab.errors import one_of
 from exactab.inference.driver import checked_options
 from exactab.inference.options import Seed
 from exactab.inference.shapes import Shape
-from exactab.inference.spec import LARGE_SAMPLE, PLAIN, SIDES, Spec, Variant, named_test
-from exactab.methods.unconditional.two_risks import TWO_GROUPS, checked_line, checked_procedure, unconditional_test
-from exactab.numeric.convert import positive_ratio, rational
+from exactab.inference.spec import LARGE_SAMPLE, PLAIN, Spec, Variant, named_test
+from exactab.methods.unconditional.two_risks import (
+    TWO_GROUPS,
+    checked_line,
+    checked_procedure,
+    unconditional_test,
+)
+from exactab.numeric.convert import positive_ratio
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.numeric.types import NumberLike
 from exactab.results.result import Result
 
 
 def _variants(shape: Shape) -> Iterator[Variant]:
-    # At equal risks the p-values are those of `risk_difference`.
+    yield Variant("Test of the risk ratio", PLAIN, 77)
     yield Variant("Risk ratio", [LARGE_SAMPLE, *PLAIN, {"two_sided": "score"}], 75, estimating=True)
 
 
-RISK_RATIO = Spec("risk_ratio", "Test of the risk ratio", TWO_GROUPS, _variants, measure="risk ratio")
+RISK_RATIO = Spec(
+    "risk_ratio", "Test of the risk ratio", TWO_GROUPS, _variants, measure="risk ratio"
+)
 
 
 @named_test(RISK_RATIO)
@@ -59,7 +66,8 @@ def risk_ratio(
             gamma is added to the p-value (Berger and Boos 1994).
         two_sided: "central" doubles the lesser tail, and "score" orders outcomes by |z| (Agresti
             and Min 2001).
-        method: "exact", "asymptotic" (Miettinen and Nurminen 1985), or "auto" for the first that fits.
+        method: "exact", "asymptotic" (Miettinen and Nurminen 1985), or "auto", which is exact
+            only where the exact interval is quick too.
         arithmetic: "auto" or "float"; a supremum is irrational, and comes with a proven bound.
         midp: Not offered, since a mid-p value would lose the guarantee.
         digits: The digits of the p-value to prove; by default 9, which doubles give.

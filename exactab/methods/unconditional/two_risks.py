@@ -22,18 +22,23 @@ from exactab.inference.fits.risks import ScoreRiskEstimator, sides_of
 from exactab.inference.large_sample import normal_pvalue, small_count_notes
 from exactab.inference.nulls.free_risk import FreeRisk
 from exactab.inference.options import Options, refuse
-from exactab.inference.shapes import FOURFOLD
+from exactab.inference.shapes import FOURFOLD, Shapes
 from exactab.inference.spec import Spec
 from exactab.inference.statistic import Definition, Statistic
 from exactab.numeric.convert import fraction_text, rational, to_mpf, to_number
-from exactab.numeric.precision import context
+from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.numeric.tails import TAIL_DIGITS
 from exactab.numeric.types import Number, NumberLike
 from exactab.results.result import Result
 
-TWO_GROUPS = replace(FOURFOLD)
-"""2x2 tables whose rows are samples. `verify` knows these tests by it."""
 _NEAREST_END = Fraction(1, 10**30)
+
+
+class GroupShapes(Shapes):
+    """Tables whose rows are samples. The work grows with their sizes, however rare the events."""
+
+
+TWO_GROUPS = GroupShapes(FOURFOLD.takes, FOURFOLD.usual)
 
 
 @dataclass(frozen=True)
@@ -139,7 +144,7 @@ def _observed(null: FreeRisk, options: Options) -> Observed:
         return Observed("Fisher's p", None)
     z = ExactZ(criterion, null.line, null.events, null.sizes)
     name = "difference less null" if criterion == "difference" else "z"
-    return Observed(name, z.value(options.digits, Meter(options.budget)))
+    return Observed(name, z.value(max(options.digits, DEFAULT_DIGITS), Meter(options.budget)))
 
 
 def _normal_law(null: FreeRisk, options: Options) -> Answer:

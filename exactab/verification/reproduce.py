@@ -16,6 +16,7 @@ from exactab.engine.budget import report_progress
 from exactab.engine.loglinear.model import Counts
 from exactab.errors import InputError, TooLargeError, one_of
 from exactab.inference.parameters import described
+from exactab.inference.spec import LARGE_SAMPLE
 from exactab.numeric.convert import exact_value, nearest_float, to_mpf
 from exactab.numeric.precision import context
 from exactab.numeric.types import Number, NumberLike
@@ -29,6 +30,7 @@ _PRINTED = re.compile(
     r"(?:(?:e|[x×*·]10\^?)(?P<power>[-+]?\d{1,5}))?(?P<percent>%?)",
     re.ASCII,
 )
+_FEW_OUTCOMES, _MOST_OUTCOMES = 400, 250_000
 _NEAREST_SHOWN = 3
 
 
@@ -193,6 +195,8 @@ def reproduce(
             too_large.append(description)
             continue
         try:
+            if asked.compares_risks and not _worth_trying(asked, counts, target):
+                continue
             reference = asked.reference(counts)
         except TooLargeError:
             too_large.append(description)
@@ -210,6 +214,24 @@ def reproduce(
     others = sorted((c for c in found if not c.fit), key=lambda c: target.distance(c.reference))
     shown = max(4, target.digits + 2)
     return Reproduction(printed, quantity, tuple(matches), tuple(others), tuple(too_large), shown)
+
+
+def _worth_trying(question: Question, counts: Counts, target: Printed) -> bool:
+    """Whether a slow unconditional value could be the printed one; `TooLargeError` if too slow."""
+    outcomes = math.prod(int(size) + 1 for size in counts.sum(axis=1))
+    if question.is_asymptotic or outcomes <= _FEW_OUTCOMES:
+        return True
+    if question.quantity in LIMITS and not target.relation:
+        # The exact limit lies between the estimate and a far more cautious large-sample limit.
+        cautious = 1 - (1 - question.confidence_level) / 1000
+        rough = replace(question, options=LARGE_SAMPLE, confidence_level=cautious)
+        ends = rough.reference(counts), replace(rough, quantity="estimate").reference(counts)
+        low, high = sorted(end.double for end in ends)
+        if not low <= target.value <= high:
+            return False
+    if outcomes > _MOST_OUTCOMES:
+        raise TooLargeError("There are too many outcomes to try every convention.")
+    return True
 
 
 def _trials(table: Table, quantity: str) -> Iterator[tuple[str, Question, Counts, str]]:

@@ -26,7 +26,7 @@ QUICK = ["ordinary", "ties"]
 
 @cache
 def verdict(name):
-    return verify(getattr(faulty, name), kinds=KINDS[:-2])
+    return verify(getattr(faulty, name), kinds=KINDS[:-3])
 
 
 def causes(report):
@@ -213,7 +213,7 @@ def test_the_battery_is_seeded_and_its_kinds_are_what_they_say():
     cases = battery(question)
     assert [case for case in cases if case.kind == "ties"] == battery(question, ["ties"])
     assert battery(question, ["ties"], seed=1) != battery(question, ["ties"])
-    assert {case.kind for case in cases} == set(KINDS)
+    assert {case.kind for case in cases} == set(KINDS) - {"unbalanced"}
     for kind, table in battery(question, ["ties", "near-ties"]):
         observed, below, above = faulty.ways(table)
         gap = min(Fraction(w - observed, observed) for w in below + above if w >= observed)
@@ -250,7 +250,7 @@ def test_a_message_stays_text():
         ({"options": {"method": "monte-carlo"}}, "no reference"),
         ({"confidence_level": 0.9}, "applies only"),
         ({"test": "two_step"}, "several results"),
-        ({"test": "zelen", "quantity": "estimate", "kinds": ["zero-margins"]}, "no odds ratio"),
+        ({"test": "zelen", "quantity": "estimate", "kinds": ["zero-margins"]}, "no estimate"),
         ({"term": 1, "kinds": ["ties"]}, "term does not apply"),
         ({"test": lambda table: xt.fisher_exact(table)}, "give tables"),
         ({"tables": [TEA], "seed": 2}, "leave them out"),

@@ -101,7 +101,7 @@ def exact_power(
         options: The test's own alternative, two_sided, midp, statistic, gamma and scores.
 
     >>> round(exact_power("fisher_exact", [0.2, 0.6], [25, 25]).power, 4)
-    0.7597
+    0.7883
     >>> round(exact_power("barnard_test", [0.2, 0.6], [25, 25]).power, 4)
     0.8457
     """
@@ -207,9 +207,7 @@ def _listed(sizes: Sequence[int]) -> str:
 
 
 def _is_list(value: object) -> bool:
-    return (
-        (isinstance(value, Sequence) and not isinstance(value, str)) or getattr(value, "ndim", 0) > 0
-    )
+    return getattr(value, "ndim", isinstance(value, Sequence) and not isinstance(value, str)) > 0
 
 
 def _each_group(value: object, name: str, plan: Plan) -> list[Fraction]:

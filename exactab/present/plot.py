@@ -142,7 +142,7 @@ def _of_result(result: Result, level: Fraction) -> Offered:
 
 def _of_analysis(analysis: Analysis) -> Offered:
     """An analysis with one odds ratio, or with one result, has that result's pictures."""
-    estimated = [result for result in analysis if result.precise.estimator]
+    estimated = forest.estimated(analysis)
     if len(analysis) == 1:
         return _of_result(analysis[0], analysis.confidence_level)
     offered: Offered = {}

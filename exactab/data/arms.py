@@ -16,6 +16,7 @@ from exactab.data.words import (
     contrast,
     names_control,
     names_measurement,
+    names_outcome,
     names_size,
     split_words,
 )
@@ -55,10 +56,13 @@ class Crossing:
 
     @property
     def names_outcomes(self) -> bool:
-        """Whether one list holds outcomes that exclude each other, and the other no size."""
-        return any(
-            len(way.columns) == 2 and are_opposites(*way.columns) and not way.sized_arms()
-            for way in (self, self.transposed)
+        """Whether one list holds two opposite outcomes, so that the other holds the groups.
+
+        Opposites such as vaccinated and unvaccinated may be the groups themselves.
+        """
+        return not self.sized_arms() and any(
+            len(words) == 2 and are_opposites(*words) and any(map(names_outcome, words))
+            for words in (self.rows, self.columns)
         )
 
     def sized_arms(self) -> list[tuple[Arm, ...]]:

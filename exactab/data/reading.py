@@ -175,9 +175,9 @@ def file_table(file: OpenFile, variables: Sequence[str] | None) -> Table:
             check_no_sizes(table)
             if sheet.header:
                 reader.notes += map(Guess, crosstab_notes(table))
-        named = [field.name for field in layout.counts if field.name in file.chosen]
-        if layout.stated and len(named) == 1:
-            table = _with_outcome(table, named[0])
+        levels = [field.name for field in layout.counts if field.name in file.chosen]
+        if layout.stated and len(levels) == 1:
+            table = _with_outcome(table, levels[0])
         table = arranged(table, variables, None)
     else:
         if variables is None and layout.kind == "cases" and layout.stated:

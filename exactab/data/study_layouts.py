@@ -149,10 +149,14 @@ def stated_columns(four: Sequence[Field], reader: Interpreter, certain: bool) ->
 
 def check_no_arms(block: Sequence[Field], by_study: bool, reader: Interpreter) -> None:
     """Refuse to take for a cross-tab's columns those that may be each arm's events and size."""
-    # Genotypes and compass points cross too, but in two letters.
-    spelled = by_study or any(len(field.name) > 2 for field in block)
-    crossed = _repeated(block) or crossing(block, by_words)
-    crossed = crossed or (crossing(block, by_letters) if spelled else None)
+    crossed = crossing(block, by_words)
+    if not crossed and (spelled := _repeated(block) or crossing(block, by_letters)):
+        # Plain levels also repeat under two headers, or cross by letters (NE, SW): more is needed.
+        sized = spelled.sized_arms() and any(len(field.name) > 2 for field in block)
+        controlled = any(
+            len(word) > 1 and names_control(word) for word in spelled.rows + spelled.columns
+        )
+        crossed = spelled if by_study or sized or controlled else None
     if crossed and (by_study or len(crossed.fields) == len(block)):
         otherwise = argument("layout", "crosstab" if _could_head_columns(block) else "studies")
         _check_not_nested(crossed, reader, otherwise)
@@ -192,7 +196,11 @@ def _plainly_sized(crossed: Crossing) -> tuple[Arm, ...]:
     ways = crossed.sized_arms()
     words = [{phrase(word) for word in side} for side in (crossed.rows, crossed.columns)]
     whole = len(ways) == 1 and 2 * len(ways[0]) == len(crossed.fields)
-    return ways[0] if whole and not ({"y", "n"} in words or {"yes", "n"} in words) else ()
+    # With groups of one character, as in y_1, n_1, the letters are a formula's.
+    doubtful = ({"y", "n"} in words or {"yes", "n"} in words) and any(
+        len(word) > 1 for word in crossed.rows + crossed.columns
+    )
+    return ways[0] if whole and not doubtful else ()
 
 
 def _in_order(four: Sequence[Field]) -> Crossing | None:

@@ -5,11 +5,11 @@ import unicodedata
 from functools import lru_cache
 
 _TOTALS = (
-    "totals?|totale|totaal|totalt|sum|summe|gesamt|insgesamt|suma|somme|razem|toplam|итого|всего|"
+    "totals?|totale|totaal|totalt|summe|gesamt|insgesamt|suma|somme|razem|toplam|итого|всего|"
     "合计|合計|总计|总数|総数|σ"
 )
 _TOTAL = re.compile(
-    rf"((grand|row|col|column|sub)[ ._-]?)?({_TOTALS})( \(?n\)?| \(\d+ ?% ci\))?[:.]?"
+    rf"((grand|row|col|column|sub)[ ._-]?)?(sum|{_TOTALS})( \(?n\)?| \(\d+ ?% ci\))?[:.]?"
 )
 _PERHAPS_TOTAL = re.compile(r"(all|overall|both)( [a-z]+)?|combined|pooled|margin")
 _SIZE = re.compile(
@@ -24,6 +24,23 @@ _CONTROL = re.compile(
 )
 _MEASUREMENT = re.compile(r"year|age|dose|(.* )?(rate|ratio|mean|median|sd)")
 _NEGATION = re.compile(r"(no|not|non|un|dis|without|nicht|keine?|ohne|sans|sin|sem|не|без) ?")
+_OUTCOMES = frozenset(
+    (
+        "yes",
+        "ja",
+        "oui",
+        "dead",
+        "died",
+        "deaths",
+        "event",
+        "events",
+        "success",
+        "cured",
+        "ill",
+        "responders",
+        "agree",
+    )
+)
 # Any word on the left excludes any on the right, so neither counts cases of the other.
 _OPPOSITES = [
     (frozenset(left.split()), frozenset(right.split()))
@@ -35,6 +52,8 @@ _OPPOSITES = [
         ("ill sick diseased infected", "well healthy cured recovered"),
         ("event events", "none free nonevent nonevents"),
         ("case cases patients", "control controls"),
+        ("relapse relapsed", "remission"),
+        ("s 1", "f 0"),
         ("improved better good", "worse same unchanged poor bad"),
         ("admitted accepted", "rejected"),
         ("male males men m boys", "female females women f girls"),
@@ -107,14 +126,23 @@ def contrast(first: object, second: object) -> tuple[str, str]:
 
 
 def are_opposites(first: object, second: object) -> bool:
-    """Whether two labels name outcomes that exclude each other, as dead and alive do."""
-    one, other = contrast(first, second)
+    """Whether two labels exclude each other, as dead and alive do, or smoker and non-smoker."""
+    one, other = phrase(first), phrase(second)
     return _negates(one, other) or _negates(other, one)
 
 
-def _negates(one: str, other: str) -> bool:
+def names_outcome(label: object) -> bool:
+    """Whether a label is one that outcomes go by and groups do not."""
+    return any(word in _OUTCOMES for word in phrase(label).split())
+
+
+def _negates(whole: str, opposite: str) -> bool:
+    one, other = contrast(whole, opposite)
     if any(one in left and other in right for left, right in _OPPOSITES):
         return True
+    if other == "no":
+        # In "deaths, no." it is short for number; in "event, no event" it is not.
+        return set(whole.split()) < set(opposite.split())
     return bool(_NEGATION.fullmatch(other.removesuffix(one)))
 
 

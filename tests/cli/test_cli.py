@@ -217,7 +217,7 @@ def test_a_cross_tabs_column_is_not_taken_as_the_response(run):
     Path("a.csv").write_text("arm,cured,ill\ndrug,7,5\nplacebo,2,9\n")
     status, _, err = run("analyze a.csv --response cured")
     assert status == 2
-    assert "--event cured" in err
+    assert "--layout crosstab" in err
     assert "=cured for arm=placebo" in run("analyze a.csv --event cured")[1]
 
 
@@ -229,9 +229,7 @@ def test_a_trend_runs_down_a_file_with_a_row_for_each_dose(results):
 
 def test_a_cross_tabs_column_in_a_formula_gets_both_ways_forward(run, results):
     Path("a.csv").write_text("arm,cured,treated\ndrug,7,12\nplacebo,2,11\n")
-    assert re.search(
-        "Write B .* --event cured; .* --trials", run('logistic a.csv "cured ~ arm"')[2]
-    )
+    assert re.search("--layout crosstab .* --trials", run('logistic a.csv "cured ~ arm"')[2])
     (crossed,) = results('logistic a.csv "B ~ arm" --event cured')
     (grouped,) = results('logistic a.csv "cured ~ arm" --trials treated')
     assert crossed["pvalue"] == xt.fisher_exact([[7, 12], [2, 11]]).pvalue

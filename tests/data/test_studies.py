@@ -41,6 +41,7 @@ def remedies(message):
         "Deaths in low dose,Patients in low dose,Deaths in sham group,Patients in sham group",
         "total_deaths_drug,total_patients_drug,total_deaths_ctrl,total_patients_ctrl",
         "dead_drug,drug_n,dead_control,control_n",
+        "y_t,n_t,y_c,n_c",
         "deaths,n,control_deaths,control_n",
         "Ereignisse Verum,Gesamt Verum,Ereignisse Kontrolle,Gesamt Kontrolle",
     ],
@@ -71,6 +72,8 @@ def test_the_estimate_is_that_of_the_people_in_the_studies():
         "умерло опыт,больных опыт,умерло контроль,больных контроль",
         "治疗组死亡,治疗组人数,对照组死亡,对照组人数",
         "tdead,tn,cdead,cn",
+        "flu_vaccinated,people_vaccinated,flu_unvaccinated,people_unvaccinated",
+        "drug_deaths,drug_no,placebo_deaths,placebo_no",
         "drug_y,drug_n,placebo_y,placebo_n",
     ],
 )
@@ -143,13 +146,20 @@ def test_arms_that_are_equal_only_as_sums_are_cells_in_any_language():
 
 
 def test_patients_beside_controls_are_not_group_sizes():
-    text = "study,exposed_patients,exposed_controls,other_patients,other_controls\nA,9,3,20,11"
+    text = (
+        "study,exposed_patients,exposed_controls,unexposed_patients,unexposed_controls\nA,9,3,20,11"
+    )
     assert read(text).counts.sum() == 43
 
 
 @pytest.mark.parametrize(
     "header",
-    ["strongly agree,agree,disagree,strongly disagree", "NE,NW,SE,SW", "none,mild,moderate,severe"],
+    [
+        "strongly agree,agree,disagree,strongly disagree",
+        "NE,NW,SE,SW",
+        "northeast,northwest,southeast,southwest",
+        "none,mild,moderate,severe",
+    ],
 )
 def test_a_cross_tab_with_four_columns_stays_one(header):
     assert read(f"sex,{header}{RARE}").counts.tolist() == [[3, 17, 7, 14], [1, 14, 4, 10]]

@@ -168,7 +168,10 @@ def fit(arms: Sequence[Arm], reader: Interpreter) -> bool:
     """Whether the columns hold counts, and no arm ever has more events than its size."""
     for arm in arms:
         events, sizes = (reader.whole_numbers(each, gaps=True) for each in (arm.events, arm.size))
-        if events is None or sizes is None or ((events > sizes) & (sizes != MISSING)).any():
+        if events is None or sizes is None:
+            return False
+        known = sizes != MISSING
+        if not known.any() or (events > sizes)[known].any():
             return False
     return True
 

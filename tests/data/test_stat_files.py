@@ -3,6 +3,7 @@
 import io
 import struct
 from fractions import Fraction
+from types import SimpleNamespace
 
 import openpyxl
 import pandas as pd
@@ -11,6 +12,7 @@ import pytest
 import python_calamine
 
 import exactab as xt
+from exactab.data import stat_files, stat_parser
 from exactab.data.covariates import read_model_data
 from exactab.data.file_options import FileOptions
 from exactab.data.table import ordered_axes
@@ -117,6 +119,21 @@ def test_a_model_takes_labels_as_categories_and_keeps_numbers(tmp_path):
 def test_a_sas_format_with_no_catalog_is_noted(saved):
     table = xt.read_table(saved("xpt", variable_format={"arm": "ARMF.", "relief": "BEST12."}))
     assert "formats of arm, so their codes are shown" in table.notes[0]
+
+
+def test_a_sas_catalog_beside_the_file_gives_its_labels(saved, tmp_path, monkeypatch):
+    path = saved("xpt", variable_format={"arm": "ARMF."})
+    (tmp_path / "formats.sas7bcat").write_bytes(b"not a catalog")
+    with pytest.raises(xt.InputError, match="catalog beside the file cannot be read"):
+        xt.read_table(path)
+
+    # Only SAS writes catalogs, so this one is a stand-in.
+    def parse(data, kind, *options):
+        catalog = SimpleNamespace(value_labels={"ARMF": {1.0: "Placebo", 2.0: "Drug"}})
+        return (catalog, {}) if kind == "sas7bcat" else stat_parser.parse(data, kind, *options)
+
+    monkeypatch.setattr(stat_files, "parse", parse)
+    assert xt.read_table(path).levels["arm"] == ("Placebo", "Drug")
 
 
 @pytest.mark.parametrize("kind", FORMATS)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from exactab.cli import commands, verify
+from exactab.cli import commands, regression, verify
 from exactab.cli.groups import with_groups
 
 
@@ -49,7 +49,8 @@ def _program(
 
 _COMMANDS: dict[str, Callable[..., None]] = {
     "analyze": commands.analyze,
-    "logistic": commands.logistic,
+    "logistic": regression.logistic,
+    "poisson": regression.poisson,
     "test": commands.run_test,
     "explain": commands.explain,
     "examples": commands.list_examples,

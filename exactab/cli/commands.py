@@ -16,11 +16,9 @@ from exactab.cli.outputs import Output
 from exactab.cli.questions import (
     Alpha,
     Conventions,
-    Event,
     Level,
     Parts,
     Seed,
-    Strata,
     TestOptions,
     fitted_to,
 )
@@ -28,13 +26,6 @@ from exactab.errors import InputError
 
 if TYPE_CHECKING:
     from exactab.data.table import Table
-
-Term = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="TERM", help="A term to test; a,b tests two jointly.", rich_help_panel="Test"
-    ),
-]
 
 
 def analyze(
@@ -72,50 +63,6 @@ def analyze(
         analysis = replace(
             analysis, notes=tuple(type(note)(with_flags(note)) for note in analysis.notes)
         )
-        text = exactab.report(analysis, format=form)
-    out.write(text)
-
-
-def logistic(
-    *,
-    file: File = None,
-    formula: Annotated[
-        str | None, typer.Argument(metavar="FORMULA", help='As in "y ~ a + b".')
-    ] = None,
-    data: Input,
-    event: Event = None,
-    strata: Strata = None,
-    term: Term = None,
-    confidence_level: Level = None,
-    conventions: Conventions,
-    effort: Effort,
-    out: Output,
-) -> None:
-    """Fit an exact logistic regression.
-
-    The formula is evaluated as Python code.
-    """
-    from exactab.data.covariates import shown_table
-
-    if formula is None:
-        file, formula = None, file
-    if formula is None or "~" not in formula:
-        raise InputError('Give a formula after the file, as in: exactab logistic FILE "y ~ a + b".')
-    form = out.checked_format(file)
-    with progress():
-        rows = data.read_for_model(file, formula, names(strata))
-        model = exactab.Logistic.from_formula(
-            formula, rows.frame, rows.trials, names(strata) or None, event=event
-        )
-        terms = [_joint(text) for text in term or ()] or None
-        options = conventions.arguments() | effort.arguments()
-        if {"alternative", "odds_ratio"} & set(options):
-            results = tuple(model.test(each, **options) for each in terms or model.terms)
-            analysis = _gathered("Exact logistic regression", results, None, confidence_level)
-        else:
-            analysis = model.summary(terms, **stated(confidence_level=confidence_level), **options)
-        table = shown_table(rows, formula, names(strata))
-        analysis = replace(analysis, table=table, notes=(*rows.notes, *analysis.notes))
         text = exactab.report(analysis, format=form)
     out.write(text)
 
@@ -264,11 +211,3 @@ def _level(text: str) -> Any:
     from exactab.numeric.interval import probability
 
     return probability(text, "confidence_level")
-
-
-def _joint(text: str) -> str | list[str]:
-    """One term, or several to test jointly. A comma inside brackets belongs to its term."""
-    import re
-
-    terms = [term.strip() for term in re.split(r",(?![^(\[]*[)\]])", text)]
-    return terms if len(terms) > 1 else terms[0]

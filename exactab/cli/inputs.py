@@ -14,6 +14,7 @@ from exactab.errors import InputError
 if TYPE_CHECKING:
     from exactab.data.covariates import ModelData
     from exactab.data.file_options import FileOptions
+    from exactab.data.formula_text import Sides
     from exactab.data.table import Table
 
 File = Annotated[
@@ -93,15 +94,17 @@ class Input:
             variables = variables_beside(opened)
         return arranged(file_table(opened, variables), None, self.orders())
 
-    def read_for_model(self, file: str | None, formula: str, strata: Sequence[str]) -> "ModelData":
+    def read_for_model(self, file: str | None, sides: "Sides", *, poisson: bool) -> "ModelData":
         """The rows that a formula is evaluated on."""
-        from exactab.data.covariates import read_model_data, table_model_data
+        from exactab.data import covariates
 
         if self.variables:
             raise InputError("--variables does not apply here: the formula chooses the columns.")
         if self._given(file) is not None:
-            return table_model_data(self.read(file))
-        return read_model_data(file or "-", self.file_options(), formula, strata, self.orders())
+            from_table = covariates.table_count_data if poisson else covariates.table_model_data
+            return from_table(self.read(file), sides)
+        from_file = covariates.read_count_data if poisson else covariates.read_model_data
+        return from_file(file or "-", self.file_options(), sides, self.orders())
 
     def file_options(self) -> "FileOptions":
         """The options that say how to read a file."""

@@ -1,7 +1,7 @@
 """The parts of a model formula that are ours to read: events/trials ~ terms | strata, and a dot."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from keyword import iskeyword
 from typing import NamedTuple
 
@@ -27,11 +27,25 @@ class Sides(NamedTuple):
         return self.response.strip(" `")
 
     @property
-    def has_dot(self) -> bool:
-        """Whether the terms ask for all other columns."""
-        return bool(_DOT.search(_outside_code(self.terms)))
+    def text(self) -> str:
+        """The formula."""
+        size = f"/{_quoted(self.size)}" if self.size else ""
+        strata = f" | {' + '.join(map(_quoted, self.strata))}" if self.strata else ""
+        return f"{self.response}{size} ~ {self.terms}{strata}"
 
-    def with_dot(self, columns: Iterable[str], taken: Iterable[str | None]) -> "Sides":
+    def with_parts(self, role: str, size: str | None, strata: Sequence[str]) -> "Sides":
+        """With the size and strata that options name. `role` is the size's option."""
+        self.check_unnamed(role, size is not None, bool(strata))
+        return self._replace(size=size or self.size, strata=tuple(strata) or self.strata)
+
+    def check_unnamed(self, role: str, size: bool, strata: bool) -> None:
+        """Refuse an option for a part that the formula names."""
+        for part, twice in (role, size and self.size), ("strata", strata and self.strata):
+            if twice:
+                named = argument(part)
+                raise InputError(f"The formula names the {part} already; leave out {named}.")
+
+    def with_dot(self, columns: Iterable[str], taken: Iterable[str] = ()) -> "Sides":
         """A dot written out as the `columns` that have no other part and are not `taken`."""
         used = {*names_in(self.response), self.size, *self.strata, *taken}
         rest = " + ".join(_quoted(name) for name in columns if name not in used)

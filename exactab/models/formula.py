@@ -65,9 +65,7 @@ def evaluate(
 ) -> Evaluated:
     """Evaluate a formula on a frame. `role` is the model's word for the `sizes` of its rows."""
     sides = split_formula(formula)
-    for part, written, given in (role, sides.size, sizes), ("strata", sides.strata, strata):
-        if written and given is not None:
-            raise InputError(f"The formula names the {part} already; leave out {argument(part)}.")
+    sides.check_unnamed(role, sizes is not None, strata is not None)
     extras = {role: sides.size or sizes, "strata": sides.strata or strata}
     try:
         return _evaluated(sides, _as_frame(frame), role, extras)

@@ -146,13 +146,8 @@ class Regression(ABC):
         asked = [(term, self._columns(term)) for term in chosen]
         with sharing(WorkQuota(_SUMMARY_WORK, stretch=10)):
             results = tuple(each for pair in asked for each in self._rows(*pair, options))
-        exact = any(result.method == "exact" for result in results)
-        kind = f"Exact {self._KIND}" if exact else self._NAME
         return Analysis(
-            title=f"{kind} regression of {self._design.response}: {self._size()}",
-            results=results,
-            notes=self._notes,
-            confidence_level=level,
+            title=self._title(results), results=results, notes=self._notes, confidence_level=level
         )
 
     def __repr__(self) -> str:
@@ -169,6 +164,11 @@ class Regression(ABC):
     @abstractmethod
     def _size(self) -> str:
         """The amount of data, in words."""
+
+    def _title(self, results: Iterable[Result]) -> str:
+        exact = any(result.method == "exact" for result in results)
+        kind = f"Exact {self._KIND}" if exact else self._NAME
+        return f"{kind} regression of {self._design.response}: {self._size()}"
 
     def _rows(
         self, term: Term | Sequence[Term], columns: Sequence[str], options: Options

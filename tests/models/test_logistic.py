@@ -267,7 +267,7 @@ def test_a_term_too_large_is_refused_or_labelled():
     model = xt.Logistic(rng.integers(0, 2, 150), rng.integers(0, 60, (150, 4)))
     with pytest.raises(xt.TooLargeError, match="method='importance'"):
         model.test("A", budget=xt.Budget(memory=2**25))
-    (result,) = model.summary(["A"], budget=xt.Budget(memory=2**25))
+    (result,) = model.summary(["A"], samples=2000, budget=xt.Budget(memory=2**25))
     assert result.method in ("importance", "saddlepoint")
     assert "too large" in result.notes[0]
     assert result.pvalue == pytest.approx(model.test("A", method="asymptotic").pvalue, rel=0.2)

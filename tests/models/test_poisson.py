@@ -94,6 +94,33 @@ def test_strata_are_a_categorical_term_that_is_not_tested():
     assert by_term.details == {"coefficient": "smokes=yes"}
 
 
+def test_large_sample_results_equal_those_of_r():
+    """From glm(family = poisson), drop1 and confint, which interpolates the profile."""
+    model = xt.Poisson.from_formula("deaths/years ~ age + smokes", DOCTORS)
+    age, smokes = (model.test(term, method="asymptotic") for term in ("age", "smokes"))
+    assert (age.df, age.statistic) == (4, pytest.approx(893.8438190010, abs=1e-9))
+    assert smokes.pvalue == pytest.approx(5.74402540674e-04, rel=1e-10)
+    assert smokes.log_estimate == pytest.approx(0.354535637253, abs=1e-12)
+    assert smokes.confidence_interval() == pytest.approx((1.16087843990, 1.76920334973), rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["monte-carlo", "importance"])
+def test_sampling_agrees_with_the_exact_test(method):
+    model = xt.Poisson([3, 1, 6, 5], [0, 1, 2, 3], [10, 7.5, 9, 4], strata="abab")
+    sampled = model.test(0, method=method, alternative="greater", samples=20_000, rng=1)
+    exact = model.test(0, alternative="greater").pvalue
+    assert abs(sampled.pvalue - exact) < 4 * sampled.standard_error < exact / 2
+
+
+def test_the_approximations_agree_with_the_exact_test_in_a_large_sample():
+    model = xt.Poisson.from_formula("deaths/years ~ smokes | age", DOCTORS)
+    exact = model.test("smokes", two_sided="central")
+    assert model.test("smokes", method="saddlepoint").pvalue == pytest.approx(
+        exact.pvalue, rel=0.01
+    )
+    assert model.test("smokes", method="firth").estimate == pytest.approx(exact.estimate, rel=0.01)
+
+
 def test_the_unit_of_exposure_and_the_splitting_of_rows_change_nothing():
     counts, design, exposure = random_model(3)
     wanted = xt.Poisson(counts, design, exposure).test(2).precise.pvalue

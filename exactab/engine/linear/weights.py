@@ -34,10 +34,14 @@ class ExactPlan(NamedTuple):
 
     def weights(self, proportional: bool, meter: Meter) -> Polynomial:
         """The total weight of the paths with each score."""
-        if not self.primes:
-            return exact_weights(self.schedule, proportional, meter)
-        weights = weights_from_residues(self.schedule, meter)
-        if not (proportional and weights):
+        if self.primes:
+            weights = weights_from_residues(self.schedule, meter)
+        else:
+            weights = exact_weights(self.schedule, proportional, meter)
+        # Residues take no common factor out of the terms, and Poisson terms are made whole by one.
+        if not (
+            weights and proportional and (self.primes or self.schedule.network.block.is_poisson)
+        ):
             return weights
         return dict(zip(weights, without_content(list(weights.values())), strict=True))
 

@@ -9,6 +9,7 @@ import exactab as xt
 from exactab.data import decoding
 from exactab.data.covariates import read_model_data
 from exactab.data.file_options import FileOptions
+from exactab.data.formula_text import split_formula
 from exactab.data.typed import typed_table
 
 CELLS = "site,cured,count\nLyon,No,1200\nLyon,Yes,3\nZürich,No,7\nZürich,Yes,2\n"
@@ -211,7 +212,7 @@ def test_typed_tables():
 
 
 def model_data(text, formula, **options):
-    return read_model_data(io.StringIO(text), FileOptions(**options), formula, (), {})
+    return read_model_data(io.StringIO(text), FileOptions(**options), split_formula(formula), {})
 
 
 def test_covariates_stay_exact_and_text_stays_text():

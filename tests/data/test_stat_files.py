@@ -15,6 +15,7 @@ import exactab as xt
 from exactab.data import stat_files, stat_parser
 from exactab.data.covariates import read_model_data
 from exactab.data.file_options import FileOptions
+from exactab.data.formula_text import split_formula
 from exactab.data.table import ordered_axes
 
 CASES = pd.DataFrame({"arm": [1, 1, 1, 2, 2, 2, 2], "relief": [1, 1, 2, 2, 10, 10, 1]})
@@ -109,7 +110,9 @@ def test_spss_weights_are_counts(saved):
 def test_a_model_takes_labels_as_categories_and_keeps_numbers(tmp_path):
     frame = CASES.assign(dose=pd.Series([0.1, 0.2] * 3 + [0.3], dtype="float32"))
     frame.to_stata(tmp_path / "a.dta", value_labels=LABELS | {"relief": {10: "Most"}})
-    data = read_model_data(tmp_path / "a.dta", FileOptions(), "arm ~ relief + dose", (), {})
+    data = read_model_data(
+        tmp_path / "a.dta", FileOptions(), split_formula("arm ~ relief + dose"), {}
+    )
     assert list(data.frame["arm"].cat.categories) == ["Placebo", "Drug"]
     assert data.frame["relief"].tolist() == CASES["relief"].tolist()
     assert data.frame["dose"][0] == Fraction(1, 10)

@@ -42,7 +42,11 @@ class Zonotope:
         return low, high
 
     def _limits(self, normals: Floats, lacking: Floats, step: Floats) -> tuple[Floats, Floats]:
-        """The real range of y that each normal allows each run."""
+        """The real range of y that each normal allows each run.
+
+        For any n, a point of the zonotope has n·point between the sums of the negative and of the
+        positive span_i n·g_i. Those are widened by the slack, and solved for y.
+        """
         slack = _SLACK * (np.abs(normals) @ self.magnitudes)
         slope = normals @ step
         normals = np.where(slope[:, None] < 0, -normals, normals)
@@ -55,7 +59,11 @@ class Zonotope:
         return heights - ceiling[:, None], heights - floor[:, None]
 
     def _normals(self, pivots: int) -> Floats:
-        """Facet normals met on a random walk through the bases of the generators."""
+        """Facet normals met on a random walk through the bases of the generators.
+
+        The tableau is M [G | I] for some M. Pivoting makes row r of M orthogonal to every basic
+        generator but its own, so it is the normal of the facet that those others span.
+        """
         size, count = self.generators.shape
         tableau = np.hstack([self.generators, np.eye(size)]) / self.magnitudes[:, None]
         random = np.random.default_rng(0)

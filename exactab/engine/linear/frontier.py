@@ -88,6 +88,7 @@ class Frontier:
             along = np.zeros(self.size, dtype=np.int64)
         else:
             sources, starts, along = _runs(self.sums, step, factor.span)
+        meter.spend(0)
         lengths = np.diff(starts, append=len(sources))
         heads = self.sums if turn in self.opening else self.sums.take(sources[starts], axis=1)
         last = along[starts + lengths - 1] + factor.span
@@ -115,6 +116,7 @@ class Frontier:
                 sums += moves.astype(sums.dtype, copy=False) * entries[row]
         self.open = [self.open[row] for row in staying]
 
+        meter.spend(0)
         kind = "int32" if (len(starts) + 2) * stride < 2**31 else "int64"
         run_slots = np.arange(len(starts)) * stride
         source_slots = (np.repeat(run_slots, lengths) + along).astype(kind)
@@ -169,6 +171,7 @@ class Frontier:
 
 def column_keys(rows: Iterable[Integers], count: int, room: int = 1) -> Integers:
     """An int64 for each column, equal only for equal columns, with `room` to multiply it by."""
+    # After each row, 0 <= keys < size, and keys are equal only where all rows so far are.
     keys, size = np.zeros(count, dtype=np.int64), 1
     for row in rows:
         least = row.min()
@@ -195,6 +198,8 @@ def _runs(sums: Integers, step: Integers, span: int) -> tuple[Integers, Integers
     """Sort nodes into runs whose children leave no gap.
 
     Returns the order, where each run starts in it, and each node's steps from its run's head.
+    Two nodes share a run only if they differ by a multiple of `step`, and neighbours in it are at
+    most `span` + 1 steps apart. So the children of different runs are different nodes.
     """
     pivot = min(np.flatnonzero(step), key=lambda row: abs(step[row]))
     along = sums[pivot] // step[pivot]

@@ -143,14 +143,14 @@ def _grown_from_both_ends(block: Block, log_widths: Floats | None, meter: Meter)
                 ]
                 _refuse_if_hopeless(side.size, ahead if side is forward else ahead[:, ::-1], meter)
     if tally is not None:
-        _prune(forward.layers, np.arange(forward.size))
+        _prune(forward.layers, np.arange(forward.size), meter)
         return Network(block, tuple(forward.layers), forward.sums[0])
     meeting = _meeting(forward, backward)
     if not len(meeting[0]):
         return None
     first, second = forward.layers, backward.layers
     halves = (first, meeting[0]), (second, meeting[1])
-    in_parallel(lambda half: _prune(*half), halves, fewest=2 if held > 400 * _NODES_TO_SHARE else 3)
+    in_parallel(lambda half: _prune(*half, meter), halves, fewest=2 if held > 400 * _NODES_TO_SHARE else 3)
     while second:
         first.append(second.pop().reversed())
     return Network(block, tuple(first))
@@ -202,12 +202,13 @@ def _meeting(forward: Frontier, backward: Frontier) -> tuple[Integers, Integers]
     return ours, theirs
 
 
-def _prune(layers: list[Layer], live: Integers) -> None:
+def _prune(layers: list[Layer], live: Integers, meter: Meter) -> None:
     """Keep what leads to the `live` last nodes, which are renumbered in the order given.
 
     At each layer, `live` lists the old numbers of the targets that lie on a whole path.
     """
     for index in reversed(range(len(layers))):
+        meter.spend(0)
         layer = layers[index]
         kind = layer.targets.dtype
         numbers = np.full(len(layer.targets), -1, dtype=kind)

@@ -198,7 +198,11 @@ def _merged(problem: Problem) -> tuple[list[Factor], list[Vector]]:
 
 
 def _tightened(factors: list[Factor], constraints: list[Vector]) -> list[Vector] | None:
-    """Narrow each factor's range in place; return the constraints in reduced echelon form."""
+    """Narrow each factor's range in place; return the constraints in reduced echelon form.
+
+    No outcome that meets the constraints ever falls outside a range. A factor that is left with one
+    count becomes a constraint of its own, which may narrow others in turn.
+    """
     echelon, fixed = constraints, -1
     while True:
         pinned = [

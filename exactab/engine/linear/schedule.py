@@ -217,6 +217,7 @@ def _steps(layers: Iterator[tuple[int, Layer]], scored: bool, meter: Meter) -> I
         frames = np.repeat(frames, np.diff(starts, append=len(run)))
         shifts = (frames + shear - offsets[layer.sources]).astype(np.int32)
 
+        meter.spend(0)
         first, stop = layer.parents()
         shear = (layer.target_slots % layer.stride).astype(np.int64) * score
         least, greatest, offsets = np.empty((3, count), dtype=np.int64)

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 Choice = TypeVar("Choice")
 
-_as_flags = ContextVar("as_flags", default=False)
-_FLAGS = {"rng": "seed", "groups": "group"}
+_flags: ContextVar[Collection[str] | None] = ContextVar("flags", default=None)
+_RENAMED = {"rng": "seed", "groups": "group", "budget": "memory"}
 
 
 class ExactabError(Exception):
@@ -29,13 +29,18 @@ def argument(name: str, value: object = None) -> str:
 
     >>> argument("two_sided", "central"), argument("variables")
     ("two_sided='central'", 'variables=')
-    >>> with written_as_flags():
+    >>> with written_as_flags({"two_sided", "midp", "count", "option"}):
     ...     argument("two_sided", "central"), argument("midp", True), argument("count", ["a", "b"])
+    ...     argument("levels", "naive")
     ('--two-sided central', '--midp', '--count a,b')
+    '--option levels=naive'
     """
-    if not _as_flags.get():
+    flags, flag = _flags.get(), _RENAMED.get(name, name)
+    if flags is None:
         return f"{name}={'' if value is None else repr(value)}"
-    flag = _FLAGS.get(name, name).replace("_", "-")
+    if flag not in flags and "option" in flags:
+        return f"--option {name}={'' if value is None else shlex.quote(str(value))}"
+    flag = flag.replace("_", "-")
     if value is None or isinstance(value, bool):
         return f"--no-{flag}" if value is False else f"--{flag}"
     text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
@@ -44,17 +49,20 @@ def argument(name: str, value: object = None) -> str:
 
 def in_either(python: str, command_line: str) -> str:
     """Whichever wording suits the user, where the two differ by more than an `argument`."""
-    return command_line if _as_flags.get() else python
+    return python if _flags.get() is None else command_line
 
 
 @contextmanager
-def written_as_flags() -> Iterator[None]:
-    """Have the messages and notes made in this block name options as the command line does."""
-    token = _as_flags.set(True)
+def written_as_flags(flags: Collection[str] = ()) -> Iterator[None]:
+    """Have the messages and notes made in this block name options as the command line does.
+
+    `flags` are the command's own. If "option" is among them, any other is given through that.
+    """
+    token = _flags.set(flags)
     try:
         yield
     finally:
-        _as_flags.reset(token)
+        _flags.reset(token)
 
 
 def one_of(option: str, value: Choice, choices: Collection[object]) -> Choice:

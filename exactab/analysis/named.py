@@ -7,7 +7,7 @@ from functools import cache
 from importlib import import_module
 
 from exactab import methods
-from exactab.errors import InputError, argument, unknown_name
+from exactab.errors import InputError, argument, in_either, unknown_name
 from exactab.inference.driver import checked_options
 from exactab.inference.spec import DECLARED, Settings, Spec, own_parameters
 
@@ -59,18 +59,21 @@ def check_options(spec: Spec, options: Settings) -> None:
     own = own_parameters(spec)
     for name in options:
         if name not in own:
-            named = [each.name for each in own.values() if each.kind != each.VAR_POSITIONAL]
-            choices = ", ".join(argument(each).rstrip("=") for each in named)
+            named = (each.name for each in own.values() if each.kind != each.VAR_POSITIONAL)
+            choices = in_either(f" Its options are: {', '.join(named)}.", "")
             raise InputError(
-                f"{argument(name).rstrip('=')} does not apply to {spec.name}; leave it out. Its "
-                f"options are: {choices}."
+                f"{_named(name)} does not apply to {spec.name}; leave it out.{choices}"
             )
     for name, each in own.items():
         if each.default is each.empty and each.kind != each.VAR_POSITIONAL and name not in options:
-            raise InputError(f"{spec.name} needs {argument(name).rstrip('=')}.")
+            raise InputError(f"{spec.name} needs {_named(name)}.")
     shared = inspect.signature(checked_options).parameters
     given = {name: options.get(name, own[name].default) for name in own if name in shared}
     if "two_sided" in own:
         given["usual_rule"] = own["two_sided"].default
     check: Callable[..., object] = checked_options
     check(**{"method": "auto"} | {name: x for name, x in given.items() if x is not None})
+
+
+def _named(option: str) -> str:
+    return argument(option).rstrip("=")

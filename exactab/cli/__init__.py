@@ -8,8 +8,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run `exactab` on `arguments`, or on those of the process, and exit with its status."""
     from exactab.cli.app import app
     from exactab.cli.failures import exit_statuses
-    from exactab.errors import written_as_flags
 
     given = sys.argv[1:] if arguments is None else arguments
-    with written_as_flags(), exit_statuses():
+    with exit_statuses():
         app(args=given or ["--help"], prog_name="exactab")

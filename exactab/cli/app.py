@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from exactab.cli import commands, regression, verify
+import exactab
+from exactab.cli import analyze, named, power, regression, verify
 from exactab.cli.groups import with_groups
 
 
@@ -28,12 +29,7 @@ app = typer.Typer(
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib import metadata
-
-        try:
-            typer.echo(f"exactab {metadata.version('exactab')}")
-        except metadata.PackageNotFoundError:
-            typer.echo("exactab, run from its source")
+        typer.echo(f"exactab {exactab.__version__}")
         raise typer.Exit
 
 
@@ -48,14 +44,15 @@ def _program(
 
 
 _COMMANDS: dict[str, Callable[..., None]] = {
-    "analyze": commands.analyze,
+    "analyze": analyze.analyze,
     "logistic": regression.logistic,
     "poisson": regression.poisson,
-    "test": commands.run_test,
-    "explain": commands.explain,
-    "examples": commands.list_examples,
-    "tests": commands.list_tests,
+    "test": named.run_test,
+    "explain": named.explain,
+    "examples": named.list_examples,
+    "tests": named.list_tests,
 }
 for _name, _command in _COMMANDS.items():
     app.command(_name)(with_groups(_command))
+power.register(app)
 verify.register(app)

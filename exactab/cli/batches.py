@@ -6,11 +6,10 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, Literal
-
-import typer
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from exactab.cli.effort import progress
+from exactab.cli.groups import Arguments, option_in
 from exactab.cli.outputs import Output, write_parts
 from exactab.errors import InputError, one_of
 
@@ -25,10 +24,7 @@ _ADJUSTMENTS: dict[str, Literal["holm", "benjamini-hochberg"]] = {
 _MOST_JOBS = 256
 _MOST_WINDOWS_PROCESSES = 61
 """Past this, a process pool is refused on Windows."""
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Many tables")
+_option = option_in("Many tables")
 
 
 @dataclass(frozen=True)
@@ -48,7 +44,7 @@ class Batch:
             raise InputError(f"--jobs must be from 1 to {_MOST_JOBS}; got {self.jobs}.")
 
     def run(
-        self, table: "Table", name: str, options: dict[str, Any], level: str | None, form: str
+        self, table: "Table", name: str, options: Arguments, level: str | None, form: str
     ) -> Generator[str, None, None]:
         """Test each table along the first axis, and yield the report in parts."""
         from exactab.analysis.many import analyze_many

@@ -7,31 +7,27 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, get_args
 
-import typer
-
-from exactab.cli.groups import stated
+from exactab.cli.groups import Arguments, option_in, stated
+from exactab.engine.choices import Method
 from exactab.errors import InputError
 
 _QUIET_SECONDS = 0.7
 _UNITS = {"k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Computation")
+_option = option_in("Computation")
 
 
 @dataclass(frozen=True)
 class Effort:
     """The options that every command that computes a p-value shares."""
 
-    method: Annotated[str | None, _option("HOW", "exact, monte-carlo, asymptotic or auto.")] = None
+    method: Annotated[str | None, _option("HOW", f"{', '.join(get_args(Method))}.")] = None
     digits: Annotated[int | None, _option("N", "Correct digits of irrational values.")] = None
     memory: Annotated[str | None, _option("SIZE", "Most memory for a test; 4G by default.")] = None
     seconds: Annotated[float | None, _option("S", "Most time for a test.")] = None
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> Arguments:
         """The library's arguments for the options that were given."""
         from exactab.engine.budget import Budget
 

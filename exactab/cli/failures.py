@@ -1,7 +1,6 @@
 """How a command ends when it cannot finish: one plain message, and an exit status."""
 
 import os
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,39 +10,6 @@ from exactab.errors import ExactabError, TooLargeError
 
 BAD_INPUT, TOO_LARGE, FAULT, INTERRUPTED = 2, 3, 70, 130
 
-_FLAGS = (
-    "alpha alternative arithmetic correction count decimal delimiter digits encoding estimator "
-    "event events exposure given header layout method midp missing odds_ratio order response "
-    "samples scores sheet split statistic strata trials two_sided variables within"
-)
-_ARGUMENT = re.compile(
-    rf"(?<![\w(\[])({'|'.join(_FLAGS.split())})="
-    r"""('[^']*'|"[^"]*"|True|-1|(?<=header=)\d+|(?=[ .,;]|$))"""
-)
-_PHRASES = {
-    "Budget(memory=, seconds=)": "--memory and --seconds",
-    "merge_spellings=False": "--no-merge-spellings",
-    "confidence_level": "--confidence-level",
-}
-
-
-def with_flags(message: str) -> str:
-    """A library message with Python's arguments written as flags.
-
-    >>> with_flags("Give layout='cases', or choose with variables=.")
-    'Give --layout cases, or choose with --variables.'
-    """
-
-    def flag(argument: re.Match[str]) -> str:
-        value = "" if argument[2] == "True" else argument[2]
-        if re.fullmatch(r"""['"]\w[\w,.-]*['"]""", value):
-            value = value[1:-1]
-        return f"--{argument[1].replace('_', '-')} {value}".rstrip()
-
-    for phrase, flags in _PHRASES.items():
-        message = message.replace(phrase, flags)
-    return _ARGUMENT.sub(flag, message)
-
 
 @contextmanager
 def exit_statuses() -> Iterator[None]:
@@ -51,7 +17,7 @@ def exit_statuses() -> Iterator[None]:
     try:
         yield
     except ExactabError as error:
-        _stop(with_flags(str(error)), TOO_LARGE if isinstance(error, TooLargeError) else BAD_INPUT)
+        _stop(str(error), TOO_LARGE if isinstance(error, TooLargeError) else BAD_INPUT)
     except MemoryError:
         _stop("The machine ran out of memory. Set --memory to less than it has.", TOO_LARGE)
     except KeyboardInterrupt:

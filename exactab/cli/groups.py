@@ -4,13 +4,31 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, TypeAlias
+
+import typer
+from typer.models import OptionInfo
+
+from exactab.errors import InputError, written_as_flags
+
+Arguments: TypeAlias = dict[str, Any]
+"""Keyword arguments as the user typed them, which the library checks."""
+
+
+def option_in(panel: str | None) -> Callable[[str, str], OptionInfo]:
+    """A maker of options, from a metavar and a line of help, for one panel of the help."""
+
+    def option(metavar: str, text: str) -> OptionInfo:
+        made: OptionInfo = typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
+        return made
+
+    return option
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer each dataclass parameter's fields as options, and pass the command the whole."""
     parameters = inspect.signature(command).parameters.values()
-    groups: dict[str, Any] = {
+    groups: Arguments = {
         each.name: each.annotation
         for each in parameters
         if dataclasses.is_dataclass(each.annotation)
@@ -20,10 +38,12 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
         shown += inspect.signature(group).parameters.values()
 
     @functools.wraps(command)
-    def gathered(**values: Any) -> None:
-        for name, group in groups.items():
-            values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
-        command(**values)
+    def gathered(**values: object) -> None:
+        with written_as_flags(set(values)):
+            for name, group in groups.items():
+                fields = dataclasses.fields(group)
+                values[name] = group(**{each.name: values.pop(each.name) for each in fields})
+            command(**values)
 
     flat = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in shown]
     gathered.__dict__["__signature__"] = inspect.Signature(flat)
@@ -37,6 +57,28 @@ def names(texts: str | Iterable[str] | None) -> list[str]:
     return [name.strip() for text in given for name in text.split(",") if name.strip()]
 
 
-def stated(**options: Any) -> dict[str, Any]:
+def stated(**options: object) -> Arguments:
     """The options that the user gave, so that the library's own defaults hold for the rest."""
     return {name: value for name, value in options.items() if value is not None and value != []}
+
+
+def assignments(texts: Iterable[str] | None, flag: str) -> Arguments:
+    """The values of a repeatable NAME=VALUE option."""
+    values = {}
+    for text in texts or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        name = name.replace("-", "_")
+        if not (name and equals) or name in values:
+            raise InputError(f"Give {flag} as NAME=VALUE, once for each name; got {text!r}.")
+        values[name] = literal(value)
+    return values
+
+
+def literal(text: str) -> object:
+    """A number, truth value or list as Python or JSON writes it; anything else is text."""
+    import ast
+
+    try:
+        return ast.literal_eval({"true": "True", "false": "False"}.get(text.lower(), text))
+    except (ValueError, SyntaxError, TypeError):
+        return text

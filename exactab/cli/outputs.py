@@ -7,13 +7,13 @@ import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
 from exactab.errors import InputError, one_of
+from exactab.present.formats import FORMATS, Format
 
-FORMATS = ("text", "json", "csv", "markdown", "latex", "html")
 _SUFFIXES = {".md": "markdown", ".tex": "latex", ".htm": "html"} | {f".{f}": f for f in FORMATS}
 _NOT_WRITTEN = (".pdf", ".docx", ".doc", ".xlsx", ".xls", ".ods", ".png")
 
@@ -38,7 +38,7 @@ class Output:
         ),
     ] = None
 
-    def checked_format(self, source: str | None, offered: Sequence[str] = FORMATS) -> str:
+    def checked_format(self, source: str | None, offered: Sequence[str] = FORMATS) -> Format:
         """The format, once it is known, before any long work, that the output can be written."""
         suffix = self.output.suffix.lower() if self.output else ""
         if suffix in _NOT_WRITTEN:
@@ -50,7 +50,8 @@ class Output:
                 )
             if source and os.path.realpath(source) == os.path.realpath(self.output):
                 raise InputError("-o names the file of data; choose another, so that it is kept.")
-        return one_of("--format", self.format or _SUFFIXES.get(suffix, "text"), offered)
+        chosen = one_of("--format", self.format or _SUFFIXES.get(suffix, "text"), offered)
+        return cast("Format", chosen)
 
     def write(self, text: str) -> None:
         """Send the text, with a final line end."""

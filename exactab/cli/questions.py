@@ -1,28 +1,22 @@
 """The options that say what is asked of a table: its variables' parts, and a test's conventions."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from exactab.cli.groups import names, stated
-from exactab.errors import InputError
+from exactab.cli.groups import Arguments, assignments, names, option_in, stated
 
 if TYPE_CHECKING:
     from exactab.data.table import Table
+    from exactab.inference.spec import Spec
 
 
-def _part(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Variables")
-
-
-def _test(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Test")
-
+_part, _test = option_in("Variables"), option_in("Test")
 
 Alpha = Annotated[str | None, _test("LEVEL", "The significance level; 0.05 by default.")]
 Level = Annotated[str | None, _test("LEVEL", "Of the intervals; 0.95 by default.")]
-Seed = Annotated[int | None, _test("N", "The seed for Monte Carlo sampling.")]
+Seed = Annotated[int | None, _test("N", "The seed for sampling.")]
 Event = Annotated[str | None, _part("LEVEL", "The response's event; by default its second level.")]
 Strata = Annotated[list[str] | None, _part("A,B", "The variables to stratify by.")]
 
@@ -46,7 +40,7 @@ class Parts:
         """Whether every part is named, so that no other variable has one."""
         return bool(self.response and self.exposure and self.strata)
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> Arguments:
         """The arguments of `analyze` for the options that were given."""
         return stated(**vars(self) | {"strata": names(self.strata)})
 
@@ -67,9 +61,9 @@ class Conventions:
         bool, typer.Option("--midp", help="Halve the ties.", rich_help_panel="Test")
     ] = False
     odds_ratio: Annotated[str | None, _test("RATIO", "The null value; 1 by default.")] = None
-    arithmetic: Annotated[str | None, _test("KIND", "auto, exact or float.")] = None
+    arithmetic: Annotated[str | None, _test("KIND", "auto, exact, float or bounds.")] = None
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> Arguments:
         """The library's arguments for the options that were given."""
         return stated(**vars(self) | {"midp": self.midp or None})
 
@@ -78,7 +72,7 @@ class Conventions:
 class TestOptions:
     """The options that only some named tests take."""
 
-    statistic: Annotated[str | None, _test("NAME", "pearson, deviance or probability.")] = None
+    statistic: Annotated[str | None, _test("NAME", "Such as pearson, deviance or score.")] = None
     estimator: Annotated[str | None, _test("NAME", "conditional, mantel-haenszel, woolf, mle.")] = (
         None
     )
@@ -86,7 +80,8 @@ class TestOptions:
         bool,
         typer.Option("--correction", help="Apply the test's correction.", rich_help_panel="Test"),
     ] = False
-    scores: Annotated[str | None, _test("0,1,2", "The scores of a trend.")] = None
+    scores: Annotated[str | None, _test("0,1,2", "The levels' scores, or midranks.")] = None
+    null: Annotated[str | None, _test("VALUE", "The risk difference or ratio to test.")] = None
     group: Annotated[
         list[str] | None, _test("A,B", "A group to test for independence; repeatable.")
     ] = None
@@ -95,20 +90,21 @@ class TestOptions:
     terms: Annotated[list[str] | None, _test("A:B,A:B:C", "The interactions to test.")] = None
     within: Annotated[list[str] | None, _test("TERMS", "The wider margins or terms.")] = None
     alpha: Alpha = None
-    samples: Annotated[int | None, _test("N", "The number of Monte Carlo samples.")] = None
+    samples: Annotated[int | None, _test("N", "The number of draws, if sampling.")] = None
     seed: Seed = None
     option: Annotated[list[str] | None, _test("NAME=VALUE", "Any other argument; repeatable.")] = (
         None
     )
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> Arguments:
         """The library's keyword arguments for the options that were given."""
-        within: list[Any] = names(self.within)
+        within = names(self.within)
         return stated(
             statistic=self.statistic,
             estimator=self.estimator,
             correction=self.correction or None,
-            scores=names(self.scores),
+            scores=self.scores if self.scores == "midranks" else names(self.scores),
+            null=self.null,
             groups=[names(group) for group in self.group or ()],
             given=names(self.given),
             margins=[margin.split(":") for margin in names(self.margins)],
@@ -117,17 +113,17 @@ class TestOptions:
             alpha=self.alpha,
             samples=self.samples,
             rng=self.seed,
-        ) | dict(map(_named_value, self.option or ()))
+        ) | assignments(self.option, "--option")
 
 
 def fitted_to(
-    name: str, table: "Table", parts: Parts, options: dict[str, Any]
-) -> tuple["Table", dict[str, Any]]:
-    """A laid-out table and the options as the test `name` takes them. None is ignored."""
-    from exactab.analysis.named import find_spec
+    spec: "Spec", table: "Table", parts: Parts, options: Arguments
+) -> tuple["Table", Arguments]:
+    """A laid-out table and the options as a test takes them. None is ignored."""
+    from exactab.analysis.named import check_options
     from exactab.inference.spec import own_parameters
 
-    taken = own_parameters(spec := find_spec(name))
+    taken = own_parameters(spec)
     if parts.strata and "given" in taken and "given" not in options:
         count = len(names(parts.strata))
         options = options | {"given": list(table.names[-2 - count : -2])}
@@ -138,30 +134,5 @@ def fitted_to(
     tall = len(table.shape) > 1 and table.shape[-2] > table.shape[-1] == 2
     if spec.groups_in_columns and (outcome_last or tall):
         table = table.transpose(*table.names[:-2], -1, -2)
-    for option in options:
-        if option not in taken:
-            raise InputError(f"{_flag(option)} does not apply to {name}; leave it out.")
-    for option, each in taken.items():
-        needed = each.default is each.empty and each.kind is not each.VAR_POSITIONAL
-        if needed and option not in options:
-            raise InputError(f"{name} needs {_flag(option)}; see `exactab test --help`.")
+    check_options(spec, options)
     return table, options
-
-
-def _flag(name: str) -> str:
-    special = {"rng": "--seed", "groups": "--group", "budget": "--memory or --seconds"}
-    return special.get(name, f"--{name.replace('_', '-')}")
-
-
-def _named_value(text: str) -> tuple[str, Any]:
-    """NAME=VALUE, the value read as a Python literal if it is one."""
-    import ast
-
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f"Give --option as NAME=VALUE, such as levels=naive; got {text!r}.")
-    name = name.strip().replace("-", "_")
-    try:
-        return name, ast.literal_eval({"true": "True", "false": "False"}.get(value, value))
-    except (ValueError, SyntaxError):
-        return name, value

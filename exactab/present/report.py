@@ -1,11 +1,12 @@
 """`report`: results as text, data or a page to hand on."""
 
 import json
-from typing import Literal, TypeAlias, get_args
+from typing import TypeAlias
 
 from exactab.errors import InputError, one_of
 from exactab.methods.interaction.interaction_rows import Interactions
 from exactab.present.derivation import Derivation
+from exactab.present.formats import FORMATS, Format
 from exactab.present.plot import report_figures
 from exactab.present.spreadsheet import analysis_csv, interactions_csv
 from exactab.present.summary import analysis_document, interactions_document
@@ -15,8 +16,6 @@ from exactab.results.encoding import MarkupPrintout, Printout
 from exactab.results.result import Result, heading
 
 Reportable: TypeAlias = Analysis | Result | Interactions | Derivation
-Format: TypeAlias = Literal["text", "json", "csv", "markdown", "latex", "html"]
-FORMATS = get_args(Format)
 
 
 def report(analysis: Reportable, format: Format = "html") -> str:

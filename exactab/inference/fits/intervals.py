@@ -8,7 +8,7 @@ from fractions import Fraction
 import gmpy2
 
 from exactab.engine.choices import Alternative, TwoSided
-from exactab.errors import InputError
+from exactab.errors import InputError, argument
 from exactab.inference.fits.loglinear import Values
 from exactab.inference.fits.strata import INFINITY, CommonFit, Margins, Ratios, departures
 from exactab.inference.large_sample import normal_quantile, wald_limit
@@ -47,7 +47,8 @@ class _Estimator(ABC):
         """Limits for the logarithm."""
         if two_sided not in (None, "central"):
             raise InputError(
-                f"two_sided={two_sided!r} does not apply to a large-sample interval; leave it out."
+                f"{argument('two_sided', two_sided)} does not apply to a large-sample interval; "
+                "leave it out."
             )
         if two_sided or self.alternative == "two-sided":
             return Interval(self._limit(-1, (1 - level) / 2), self._limit(1, (1 - level) / 2))

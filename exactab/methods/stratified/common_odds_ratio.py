@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias, get_args
 from exactab.data.table import TableLike
 from exactab.engine.budget import Budget
 from exactab.engine.choices import Alternative, Arithmetic, Method, MidP, TwoSided
-from exactab.errors import InputError, one_of
+from exactab.errors import InputError, argument, one_of
 from exactab.inference.degenerate import informative
 from exactab.inference.driver import checked_options, run_test
 from exactab.inference.nulls.linear import FourfoldStrata, sufficient_statistic
@@ -88,7 +88,7 @@ def common_odds_ratio(
     exact = one_of("estimator", estimator, get_args(EstimatorName)) == "conditional"
     method = method or ("exact" if exact else "asymptotic")
     if not exact:
-        one_of(f'With estimator="{estimator}", method', method, ["asymptotic"])
+        one_of(f"With {argument('estimator', estimator)}, method", method, ["asymptotic"])
     options = checked_options(
         method,
         arithmetic,

@@ -1,0 +1,174 @@
+"""Which windows a p-value, an estimate or an interval needs."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+
+import gmpy2
+import numpy as np
+
+from exactab.engine.budget import Meter
+from exactab.engine.torus.design import Design
+from exactab.engine.torus.enclosure import Enclosure, enclose
+from exactab.engine.torus.floor import outweighs
+from exactab.engine.torus.pvalue import EnclosedTail, TorusTest
+from exactab.engine.torus.tilt import Fitter, Tilt
+from exactab.engine.torus.window import Window, window_at
+from exactab.engine.univariate.family import Family
+from exactab.engine.univariate.rules import Rule
+from exactab.numeric.interval import Interval
+from exactab.numeric.types import Mpfr
+
+_REACH = 2.6
+"""A window serves the offsets whose log probability is within this of its peak's."""
+_ROUGH = 1e-4
+"""The tolerance of a window that has only to show its weights to be large."""
+_MOST_WINDOWS = 60
+_MOST_ROUNDS = 8
+
+
+class Survey:
+    """A growing set of windows on a design, about the offset `observed`.
+
+    `known` keeps windows between surveys. It only saves work: what a survey holds depends on what
+    it began with and on what it is asked, never on what was asked before.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        observed: int,
+        tolerance: float,
+        meter: Meter,
+        windows: Sequence[Window] = (),
+        known: dict[tuple[bytes, float], Window] | None = None,
+    ) -> None:
+        self.design, self.observed, self.tolerance, self.meter = design, observed, tolerance, meter
+        self.fitter, self.windows = Fitter(design, meter), list(windows)
+        self.known = {} if known is None else known
+
+    def tail(self, test: TorusTest, rate: Mpfr, null: Tilt, aim: float) -> EnclosedTail:
+        """The p-value, with windows added until its error is within `aim` or none would help."""
+        likelier: list[tuple[int, int]] = []
+        self._add(null, self.tolerance)
+        wanted, tried = self._tail_tilts(null, test.rule), set()
+        while True:
+            weights = self._enclosure(rate)
+            if weights.gap[weights.index(self.observed)] and (tilt := next(wanted, None)):
+                self._add(tilt, self.tolerance)
+                continue
+            tail = test.tail(weights, likelier)
+            if tail.error <= aim or len(self.windows) > _MOST_WINDOWS:
+                return tail
+            if any(self._add(tilt, self.tolerance) for tilt in wanted):
+                continue
+            index, doubtful = weights.index(self.observed), tail.widest()
+            # These are far above the observed weight if they have any outcomes at all.
+            hidden = (tail.tails.possible > tail.tails.sure) & ~weights.visible
+            hidden &= weights.high.exponents > weights.high.exponents[index] + 10
+            hidden &= test.rule.ordering == "probability"
+            side = bool(weights.first[doubtful] > null.mean)
+            if hidden[doubtful] and side not in tried:
+                tried.add(side)
+                some = np.flatnonzero(hidden & ((weights.first > null.mean) == side))
+                stretch = int(weights.first[some[0]]), int(weights.last[some[-1]])
+                log = float(weights.high[index : index + 1].logs()[0])
+                log += float(self.windows[0].log_scale)
+                if outweighs(self.fitter, null, *stretch, float(rate), log):
+                    likelier.append(stretch)
+                    continue
+            tilt = self._toward(_heart(weights, doubtful), null)
+            rough = hidden[doubtful] and self._add(tilt, max(_ROUGH, self.tolerance))
+            if not rough and not self._add(tilt, self.tolerance):
+                return tail
+
+    def family(self, unit: Fraction) -> Family:
+        """The visible weights in the unbroken run of windows about the observed offset."""
+        self._add(tilt := self._central(), self.tolerance)
+        weights = self._enclosure(gmpy2.mpfr(tilt.rate, 53))
+        index, runs = weights.index(self.observed), np.cumsum(weights.gap)
+        if not weights.visible[index]:
+            raise self.meter.refusal("finds the observed value too improbable for doubles")
+        kept = weights.visible & (runs == runs[index])
+        logs = weights.best[kept].logs(weights.best.exponents[index])
+        distances, step = (weights.first[kept] - self.observed).astype(float), unit * self.design.step
+        at = np.count_nonzero(kept[:index])
+        return Family(distances, logs, int(at), step, self.meter, tilt.rate / step)
+
+    def roots(self, solve: Callable[[Family], Interval], rule: Rule, unit: Fraction) -> Interval:
+        """Log odds ratios found by `solve`, with windows added until they cover the tails at each."""
+        central, step = self._central(), float(unit * self.design.step)
+        for _ in range(_MOST_ROUNDS):
+            family, count = self.family(unit), len(self.windows)
+            for side, end in (-1, 0), (1, len(family.distances) - 1):
+                if family.observed == end and not self.is_last(side):
+                    # Outcomes may lie beyond that are too light to show at this tilt.
+                    last = max(self.windows, key=lambda each: each.tilt.rate * side).tilt
+                    tilt = self.fitter.at(last.rate + side * 4, last)
+                    self.windows.append(self._window(tilt, self.tolerance))
+            if len(self.windows) > count:
+                continue
+            roots = solve(family)
+            for root in {float(root) for root in roots if math.isfinite(root)}:
+                self._cover(self.fitter.at(root * step, central), rule)
+            if len(self.windows) == count:
+                return roots
+        raise self.meter.refusal("cannot settle the estimate or its limits in doubles")
+
+    def is_last(self, side: int) -> bool:
+        """True only if no outcome lies past the observed one on this side, -1 or 1."""
+        return self.fitter.is_last(self.observed, side, self._central())
+
+    def _cover(self, null: Tilt, rule: Rule) -> None:
+        """Add what a test at this tilt needs: its tails, and its peak seen from both sides.
+
+        A window's error is the same at each offset, so taking its tilt off magnifies the error on
+        one side. Only a window tilted that way, or hardly tilted, serves for that side.
+        """
+        tails = [(tilt, tilt.rate - null.rate) for tilt in self._tail_tilts(null, rule)]
+        for tilt, side in [*tails, (null, -1), (null, 1)]:
+            if not any(
+                each.tolerance <= self.tolerance
+                and each.tilt.depth(tilt) <= _REACH
+                and (each.tilt.rate - null.rate) * math.copysign(null.spread + 1, side) > -0.3
+                for each in self.windows
+            ):
+                self.windows.append(self._window(tilt, self.tolerance))
+
+    def _tail_tilts(self, null: Tilt, rule: Rule) -> Iterator[Tilt]:
+        yield (observed := self._central())
+        if rule.ordering == "score":
+            yield self.fitter.toward(2 * null.mean - self.observed, null)
+        elif rule.ranked:
+            yield self.fitter.opposite(null, observed)
+
+    def _central(self) -> Tilt:
+        return self._toward(self.observed, self.windows[0].tilt)
+
+    def _toward(self, offset: int, null: Tilt) -> Tilt:
+        nearest = min([null, *(w.tilt for w in self.windows)], key=lambda t: abs(t.mean - offset))
+        return self.fitter.toward(offset, nearest, possible=offset == self.observed)
+
+    def _add(self, tilt: Tilt, tolerance: float) -> bool:
+        """Add the window at a tilt, unless one as good is at much the same."""
+        for each in self.windows:
+            near = abs(each.tilt.rate - tilt.rate) * (tilt.spread + 1) < 0.3
+            if near and each.tolerance <= tolerance:
+                return False
+        self.windows.append(self._window(tilt, tolerance))
+        return True
+
+    def _window(self, tilt: Tilt, tolerance: float) -> Window:
+        key = tilt.coefficients.tobytes() + tilt.intercepts.tobytes(), tolerance
+        if key not in self.known:
+            self.known[key] = window_at(self.design, tilt, tolerance, self.meter)
+        return self.known[key]
+
+    def _enclosure(self, rate: Mpfr) -> Enclosure:
+        return enclose(self.windows, rate, self.design.ranges[-1], self.meter)
+
+
+def _heart(weights: Enclosure, index: int) -> int:
+    """Where to centre a window on a stretch: its middle, or the inner end of an outermost one."""
+    first, last = int(weights.first[index]), int(weights.last[index])
+    return last if index == 0 else first if index == len(weights.first) - 1 else (first + last) // 2

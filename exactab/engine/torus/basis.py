@@ -55,7 +55,9 @@ def shortened(points: Array, weights: Array, starts: Array) -> Array:
     points, sizes = points.copy(), np.diff([*starts, len(points)])
     for _ in range(_SHORTENING_ROUNDS):
         rough = points.astype(float)
-        means = np.add.reduceat(rough.T * weights, starts, axis=1) / np.add.reduceat(weights, starts)
+        means = np.add.reduceat(rough.T * weights, starts, axis=1) / np.add.reduceat(
+            weights, starts
+        )
         rough = (rough - np.repeat(means.T, sizes, axis=0)) * np.sqrt(weights)[:, None]
         changed = False
         for by in range(points.shape[1] - 1):

@@ -105,7 +105,9 @@ def pruned(
     counts, lost, work, rows = np.ones(1), 0.0, 0.0, sum(len(law.weights) for law in laws)
     # Every point of the half grid is in one box of `corners`, or in a dropped box, and `lost` is
     # at least twice the sum of |F| over the dropped boxes, over the grid's size.
-    for left, (before, size) in zip(range(len(levels) - 1, 0, -1), itertools.pairwise(levels), strict=True):
+    for left, (before, size) in zip(
+        range(len(levels) - 1, 0, -1), itertools.pairwise(levels), strict=True
+    ):
         offsets = np.array(list(itertools.product(*map(range, 0 * size, before, size))), float)
         sums = len(offsets) * (1 + np.count_nonzero(size > 1))
         each = rows * (_WORK_PER_ANGLE + _WORK_PER_PRODUCT * sums)
@@ -122,7 +124,9 @@ def pruned(
         parents, children = np.nonzero(inside)
         logs, counts = logs[inside], counts[parents]
         share = (allowed - lost) / (left + 1 if left > 1 else 1)
-        kept, dropped = _largest(logs + math.log(2 * size.prod(dtype=float) / grid.size), counts, share)
+        kept, dropped = _largest(
+            logs + math.log(2 * size.prod(dtype=float) / grid.size), counts, share
+        )
         if sample:
             kept, counts = _thinned(kept, logs, counts)
         corners, lost = corners[parents[kept]] + offsets[children[kept]], lost + dropped

@@ -275,7 +275,15 @@ def _law(stratum: Stratum, exponents: Array) -> Law:
     near = np.diff([0, *running.tolist(), total]).astype(object)
     points = stratum.points - stratum.points[weights.argmax()]
     drift, excess = (near - counts) @ points.astype(object), (means - near).astype(float)
-    shared = total, points.astype(float), weights, near, excess, drift, log_scale - counts @ exponents
+    shared = (
+        total,
+        points.astype(float),
+        weights,
+        near,
+        excess,
+        drift,
+        log_scale - counts @ exponents,
+    )
     if stratum.trials is None:
         return Multinomial(*shared, np.array([float(gmpy2.log(x) - log_total) for x in odds]))
     rarer = (np.minimum(odds, 1) / (1 + odds)).astype(float)

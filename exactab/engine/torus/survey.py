@@ -91,7 +91,10 @@ class Survey:
             raise self.meter.refusal("finds the observed value too improbable for doubles")
         kept = weights.visible & (runs == runs[index])
         logs = weights.best[kept].logs(weights.best.exponents[index])
-        distances, step = (weights.first[kept] - self.observed).astype(float), unit * self.design.step
+        distances, step = (
+            (weights.first[kept] - self.observed).astype(float),
+            unit * self.design.step,
+        )
         at = np.count_nonzero(kept[:index])
         return Family(distances, logs, int(at), step, self.meter, tilt.rate / step)
 

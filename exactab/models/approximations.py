@@ -10,7 +10,8 @@ from exactab.engine.budget import Meter
 from exactab.engine.choices import TwoSided
 from exactab.engine.linear.line import Line
 from exactab.engine.linear.problem import Parts
-from exactab.engine.solution import Hypothesis, Solution, solve
+from exactab.engine.solution import Hypothesis, Solution
+from exactab.engine.solve import solve
 from exactab.engine.univariate.estimates import exponential
 from exactab.engine.univariate.rules import Rule
 from exactab.errors import InputError

@@ -11,7 +11,8 @@ import exactab as xt
 from exactab.engine.budget import Meter
 from exactab.engine.floats import wide, windows
 from exactab.engine.linear.problem import split
-from exactab.engine.solution import Hypothesis, solve
+from exactab.engine.solution import Hypothesis
+from exactab.engine.solve import solve
 from exactab.engine.univariate.rules import Rule
 from exactab.inference.nulls.question import Question
 from exactab.numeric.convert import exact_value

@@ -40,7 +40,7 @@ class Wide:
         return cls(mantissas, own.astype(np.int64) + exponents)
 
     @classmethod
-    def exp(cls, logs: Sequence[Mpfr | int]) -> Wide:
+    def exp(cls, logs: Sequence[Mpfr | float]) -> Wide:
         """The exponentials of long gmpy2 reals, with one rounding each."""
         with binary_precision(LOG_DIGITS):
             ln2 = gmpy2.const_log2()

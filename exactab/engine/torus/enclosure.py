@@ -63,27 +63,30 @@ class Enclosure:
 
 
 def enclose(
-    windows: Sequence[Window], rate: Mpfr, ends: tuple[int, int], meter: Meter
+    windows: Sequence[Window], rate: Mpfr | float, ends: tuple[int, int], meter: Meter
 ) -> Enclosure:
     """The weights times exp(rate * offset), each from the window that bounds it most closely."""
     size = sum(len(each.values) for each in windows)
-    meter.spend(size * _WORK_PER_OFFSET + len(windows) * 1e6, size * _BYTES_PER_OFFSET)
+    meter.spend(size * _WORK_PER_OFFSET + len(windows) * (1e6 + 20 * size), size * _BYTES_PER_OFFSET)
     offsets = np.unique(np.concatenate([np.arange(each.start, each.stop) for each in windows]))
     offsets = offsets[(ends[0] <= offsets) & (offsets <= ends[1])]
     with binary_precision(LOG_DIGITS):
-        changes = [rate - each.tilt.rate for each in windows]
+        changes = [gmpy2.mpfr(rate) - each.tilt.rate for each in windows]
         scales = [each.log_scale - windows[0].log_scale for each in windows]
     least, owners = np.full(len(offsets), np.inf), np.zeros(len(offsets), dtype=int)
-    for i, window in enumerate(windows):
-        own = slice(*np.searchsorted(offsets, [window.start, window.stop]))
-        logs = math.log(window.error) + float(scales[i]) + float(changes[i]) * offsets[own]
-        owners[own] = np.where(logs < least[own], i, owners[own])
-        least[own] = np.minimum(logs, least[own])
     values, errors = np.zeros((2, len(offsets)))
-    units = Wide.of(np.ones(len(offsets)))
     for i, window in enumerate(windows):
+        # Past its ends a window still bounds each weight, and may do so best.
+        own = slice(*np.searchsorted(offsets, [window.start, window.stop]))
+        found, doubts = np.zeros(len(offsets)), np.full(len(offsets), window.outside)
+        found[own], doubts[own] = window.values[offsets[own] - window.start], window.error
+        logs = np.log(doubts) + float(scales[i]) + float(changes[i]) * offsets
+        better = logs < least
+        least[better], owners[better] = logs[better], i
+        values[better], errors[better] = found[better], doubts[better]
+    units = Wide.of(np.ones(len(offsets)))
+    for i in range(len(windows)):
         if (mine := owners == i).any():
-            values[mine], errors[mine] = window.values[offsets[mine] - window.start], window.error
             unit = units[mine].tilted(offsets[mine], changes[i], scales[i])
             units.mantissas[mine], units.exponents[mine] = unit.mantissas, unit.exponents
     # Scaling takes five roundings, and forming a bound one more.

@@ -72,7 +72,7 @@ def _line_near(fitter: Fitter, tilt: Tilt) -> Callable[[int], Array] | None:
         np.subtract.at(changes, anchors[rows], moved[width:])
         return changes
 
-    start = counts - change(sum(law.drift for law in laws).tolist())
+    start = counts - change(np.sum([law.drift for law in laws], axis=0).tolist())
     step = change([0] * (width - 1) + [1])
     return lambda offset: start + offset * step
 

@@ -105,9 +105,7 @@ def pruned(
     counts, lost, work, rows = np.ones(1), 0.0, 0.0, sum(len(law.weights) for law in laws)
     # Every point of the half grid is in one box of `corners`, or in a dropped box, and `lost` is
     # at least twice the sum of |F| over the dropped boxes, over the grid's size.
-    for left, (before, size) in zip(
-        range(len(levels) - 1, 0, -1), itertools.pairwise(levels), strict=True
-    ):
+    for done, (before, size) in enumerate(itertools.pairwise(levels)):
         offsets = np.array(list(itertools.product(*map(range, 0 * size, before, size))), float)
         sums = len(offsets) * (1 + np.count_nonzero(size > 1))
         each = rows * (_WORK_PER_ANGLE + _WORK_PER_PRODUCT * sums)
@@ -123,7 +121,7 @@ def pruned(
             inside &= corners[:, axis, None] + offsets[:, axis] <= top[axis]
         parents, children = np.nonzero(inside)
         logs, counts = logs[inside], counts[parents]
-        share = (allowed - lost) / (left + 1 if left > 1 else 1)
+        share = (allowed - lost) / (len(levels) - done if size.max() > 1 else 1)
         kept, dropped = _largest(
             logs + math.log(2 * size.prod(dtype=float) / grid.size), counts, share
         )
@@ -180,7 +178,7 @@ def _largest(logs: Array, counts: Array, allowed: float) -> tuple[Array, float]:
     tops = allowed * np.exp(-np.arange(-1, _DEEPEST_BIN + 1) / _BINS_PER_FOLD)
     # Bin 0 holds what is too large to drop; every other share is at most its bin's top.
     tails = np.cumsum((np.bincount(bins, counts, len(tops)) * tops)[::-1])[::-1]
-    first = max(1, np.count_nonzero(tails > allowed))
+    first = max(1, int(np.count_nonzero(tails > allowed)))
     return np.flatnonzero(bins < first), float(tails[first:].max(initial=0))
 
 

@@ -64,7 +64,7 @@ class Reader:
         self._works: dict[float, float] = {}
 
     def work(self, aim: float) -> float:
-        """The forecast work of a p-value within the relative error `aim`; inf if memory is short."""
+        """The forecast work of a p-value within the relative error `aim`; inf if it is refused."""
         if aim not in self._works:
             try:
                 work = window_work(self.design, self.null, aim / _MARGIN, self.meter)

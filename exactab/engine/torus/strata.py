@@ -253,7 +253,7 @@ def chernoff_rates(spread: float) -> Array:
 def round_period(least: float) -> int:
     """The next number with four significant bits. Such periods have a small common multiple."""
     shift = max(math.ceil(least).bit_length() - 4, 0)
-    return math.ceil(least / 2**shift) << shift
+    return math.ceil(least / (1 << shift)) << shift
 
 
 def _law(stratum: Stratum, exponents: Array) -> Law:

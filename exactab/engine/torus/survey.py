@@ -2,27 +2,33 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
 
-import gmpy2
 import numpy as np
 
-from exactab.engine.budget import Meter
+from exactab.engine.budget import SECOND, Meter
 from exactab.engine.torus.design import Design
 from exactab.engine.torus.enclosure import Enclosure, enclose
 from exactab.engine.torus.floor import outweighs
 from exactab.engine.torus.pvalue import EnclosedTail, TorusTest
 from exactab.engine.torus.tilt import Fitter, Tilt
-from exactab.engine.torus.window import Window, window_at
+from exactab.engine.torus.window import Window, window_at, window_work
 from exactab.engine.univariate.family import Family
 from exactab.engine.univariate.rules import Rule
+from exactab.errors import TooLargeError
 from exactab.numeric.interval import Interval
 from exactab.numeric.types import Mpfr
 
 _REACH = 2.6
 """A window serves the offsets whose log probability is within this of its peak's."""
+_SAME_TILT = 0.3
+"""Tilts whose means are this many standard deviations apart are much the same."""
 _ROUGH = 1e-4
 """The tolerance of a window that has only to show its weights to be large."""
+_ROUGHEST_FOR_ROOTS = 5e-5
+_QUICK_WINDOW = SECOND
+_NOTED = 1e-9
 _MOST_WINDOWS = 60
 _MOST_ROUNDS = 8
 
@@ -45,6 +51,8 @@ class Survey:
     ) -> None:
         self.design, self.observed, self.tolerance, self.meter = design, observed, tolerance, meter
         self.fitter, self.windows = Fitter(design, meter), list(windows)
+        self.usual = max((each.work for each in windows), default=0)
+        self.ends = design.ranges[-1]
         self.known = {} if known is None else known
 
     def tail(self, test: TorusTest, rate: Mpfr, null: Tilt, aim: float) -> EnclosedTail:
@@ -63,6 +71,8 @@ class Survey:
             if any(self._add(tilt, self.tolerance) for tilt in wanted):
                 continue
             index, doubtful = weights.index(self.observed), tail.widest()
+            if self._trimmed(weights, doubtful):
+                continue
             # These are far above the observed weight if they have any outcomes at all.
             hidden = (tail.tails.possible > tail.tails.sure) & ~weights.visible
             hidden &= weights.high.exponents > weights.high.exponents[index] + 10
@@ -84,8 +94,9 @@ class Survey:
 
     def family(self, unit: Fraction) -> Family:
         """The visible weights in the unbroken run of windows about the observed offset."""
-        self._add(tilt := self._central(), self.tolerance)
-        weights = self._enclosure(gmpy2.mpfr(tilt.rate, 53))
+        if not self._has(tilt := self._central(), self.tolerance):
+            self._afford(tilt)
+        weights = self._enclosure(tilt.rate)
         index, runs = weights.index(self.observed), np.cumsum(weights.gap)
         if not weights.visible[index]:
             raise self.meter.refusal("finds the observed value too improbable for doubles")
@@ -99,7 +110,7 @@ class Survey:
         return Family(distances, logs, int(at), step, self.meter, tilt.rate / step)
 
     def roots(self, solve: Callable[[Family], Interval], rule: Rule, unit: Fraction) -> Interval:
-        """Log odds ratios found by `solve`, with windows added until they cover the tails at each."""
+        """The log odds ratios that `solve` finds, once windows cover the tails at each."""
         central, step = self._central(), float(unit * self.design.step)
         for _ in range(_MOST_ROUNDS):
             family, count = self.family(unit), len(self.windows)
@@ -107,20 +118,30 @@ class Survey:
                 if family.observed == end and not self.is_last(side):
                     # Outcomes may lie beyond that are too light to show at this tilt.
                     last = max(self.windows, key=lambda each: each.tilt.rate * side).tilt
-                    tilt = self.fitter.at(last.rate + side * 4, last)
-                    self.windows.append(self._window(tilt, self.tolerance))
+                    self._afford(self.fitter.at(last.rate + side * 4, last))
             if len(self.windows) > count:
                 continue
             roots = solve(family)
             for root in {float(root) for root in roots if math.isfinite(root)}:
                 self._cover(self.fitter.at(root * step, central), rule)
             if len(self.windows) == count:
-                return roots
+                return Interval(*roots, (*roots.notes, *self._accuracy()))
         raise self.meter.refusal("cannot settle the estimate or its limits in doubles")
 
     def is_last(self, side: int) -> bool:
         """True only if no outcome lies past the observed one on this side, -1 or 1."""
         return self.fitter.is_last(self.observed, side, self._central())
+
+    def _trimmed(self, weights: Enclosure, doubtful: int) -> bool:
+        """If a stretch lies past all that are visible, try to prove that no outcome does."""
+        visible, (low, high) = weights.first[weights.visible], self.ends
+        if not len(visible) or visible[0] <= weights.first[doubtful] <= visible[-1]:
+            return False
+        side = 1 if weights.first[doubtful] > visible[-1] else -1
+        last = int(visible[-1 if side > 0 else 0])
+        if ended := self.fitter.is_last(last, side, self._toward(last, self.windows[0].tilt)):
+            self.ends = (low, last) if side > 0 else (last, high)
+        return ended
 
     def _cover(self, null: Tilt, rule: Rule) -> None:
         """Add what a test at this tilt needs: its tails, and its peak seen from both sides.
@@ -129,14 +150,35 @@ class Survey:
         one side. Only a window tilted that way, or hardly tilted, serves for that side.
         """
         tails = [(tilt, tilt.rate - null.rate) for tilt in self._tail_tilts(null, rule)]
-        for tilt, side in [*tails, (null, -1), (null, 1)]:
+        for tilt, side in [(null, -1), (null, 1), *tails]:
             if not any(
                 each.tolerance <= self.tolerance
                 and each.tilt.depth(tilt) <= _REACH
-                and (each.tilt.rate - null.rate) * math.copysign(null.spread + 1, side) > -0.3
+                and (each.tilt.rate - null.rate) * math.copysign(null.spread + 1, side)
+                > -_SAME_TILT
                 for each in self.windows
             ):
-                self.windows.append(self._window(tilt, self.tolerance))
+                self._afford(tilt)
+
+    def _afford(self, tilt: Tilt) -> None:
+        """Add a window for an estimate, more roughly if it would cost far more than the test's.
+
+        Far from the fit the counts vary less, and the generating function falls off too slowly.
+        """
+        most = max(_QUICK_WINDOW, 1.5 * self.usual)
+        while self.tolerance < _ROUGHEST_FOR_ROOTS:
+            with suppress(TooLargeError):
+                if window_work(self.design, tilt, self.tolerance, self.meter) <= most:
+                    break
+            self.tolerance = min(100 * self.tolerance, _ROUGHEST_FOR_ROOTS)
+        self.meter.require(work=window_work(self.design, tilt, self.tolerance, self.meter))
+        self.windows.append(self._window(tilt, self.tolerance))
+
+    def _accuracy(self) -> list[str]:
+        if self.tolerance < _NOTED:
+            return []
+        digits = max(2, int(-math.log10(3 * self.tolerance)))
+        return [f"The limits come from approximate weights; trust about {digits} digits of them."]
 
     def _tail_tilts(self, null: Tilt, rule: Rule) -> Iterator[Tilt]:
         yield (observed := self._central())
@@ -152,14 +194,16 @@ class Survey:
         nearest = min([null, *(w.tilt for w in self.windows)], key=lambda t: abs(t.mean - offset))
         return self.fitter.toward(offset, nearest, possible=offset == self.observed)
 
+    def _has(self, tilt: Tilt, tolerance: float) -> bool:
+        """Whether a window as good as this is at much the same tilt."""
+        rates = (each.tilt.rate for each in self.windows if each.tolerance <= tolerance)
+        return any(abs(rate - tilt.rate) * (tilt.spread + 1) < _SAME_TILT for rate in rates)
+
     def _add(self, tilt: Tilt, tolerance: float) -> bool:
-        """Add the window at a tilt, unless one as good is at much the same."""
-        for each in self.windows:
-            near = abs(each.tilt.rate - tilt.rate) * (tilt.spread + 1) < 0.3
-            if near and each.tolerance <= tolerance:
-                return False
-        self.windows.append(self._window(tilt, tolerance))
-        return True
+        """Add the window at a tilt if it is new, and say whether it was."""
+        if new := not self._has(tilt, tolerance):
+            self.windows.append(self._window(tilt, tolerance))
+        return new
 
     def _window(self, tilt: Tilt, tolerance: float) -> Window:
         key = tilt.coefficients.tobytes() + tilt.intercepts.tobytes(), tolerance
@@ -167,8 +211,8 @@ class Survey:
             self.known[key] = window_at(self.design, tilt, tolerance, self.meter)
         return self.known[key]
 
-    def _enclosure(self, rate: Mpfr) -> Enclosure:
-        return enclose(self.windows, rate, self.design.ranges[-1], self.meter)
+    def _enclosure(self, rate: Mpfr | float) -> Enclosure:
+        return enclose(self.windows, rate, self.ends, self.meter)
 
 
 def _heart(weights: Enclosure, index: int) -> int:

@@ -81,7 +81,7 @@ class Fitter:
         return self._fit(near.intercepts - near.centres @ change, coefficients)
 
     def toward(self, offset: float, near: Tilt, possible: bool = False) -> Tilt:
-        """A tilt whose mean is near `offset`; or near the last offset that way, unless `possible`."""
+        """A tilt whose mean is near `offset`; or, unless `possible`, the last that way."""
 
         def excess(tilt: Tilt) -> tuple[float, float]:
             miss = tilt.mean - offset

@@ -30,7 +30,8 @@ class Window:
     """The offset k = `start` + i weighs (values[i] ± `error`) exp(`log_scale` - rate k).
 
     On the same scale, all the offsets outside the window together weigh at most `outside`.
-    `tolerance` is the error that was aimed at, as a share of the peak.
+    `tolerance` is the error that was aimed at, as a share of the peak. `periods` are the grid's,
+    of whose points `points` were added up, and `work` is what it all took.
     """
 
     tilt: Tilt
@@ -40,6 +41,9 @@ class Window:
     error: float
     outside: float
     log_scale: Mpfr
+    periods: tuple[int, ...]
+    points: int
+    work: float
 
     @property
     def stop(self) -> int:
@@ -59,7 +63,8 @@ def window_work(design: Design, tilt: Tilt, tolerance: float, meter: Meter) -> f
 
 
 def window_at(design: Design, tilt: Tilt, tolerance: float, meter: Meter) -> Window:
-    """The window at a tilt, with an error of about `tolerance` times its peak, or that of rounding."""
+    """The window at a tilt, to about `tolerance` times its peak if rounding allows."""
+    before = meter.work
     laws, allowed = laws_under(design, tilt, meter), _allowed(tilt, tolerance)
     grid = grid_for(design, tilt, laws, allowed / 4, meter)
     length = grid.periods[-1]
@@ -70,7 +75,8 @@ def window_at(design: Design, tilt: Tilt, tolerance: float, meter: Meter) -> Win
     error = _SECOND_ORDER * (grid.aliased + kept.lost + error + inverting)
     with binary_precision(LOG_DIGITS):
         log_scale = sum((law.log_scale for law in laws[1:]), laws[0].log_scale)
-    return Window(tilt, tolerance, grid.start, values, error, grid.aliased, log_scale)
+    cost = grid.periods, len(kept.steps), meter.work - before
+    return Window(tilt, tolerance, grid.start, values, error, grid.aliased, log_scale, *cost)
 
 
 def _allowed(tilt: Tilt, tolerance: float) -> float:

@@ -23,9 +23,9 @@ Halves: TypeAlias = NDArray[np.int64]
 class Rule:
     """The conventions of a test."""
 
-    alternative: str = "two-sided"
-    two_sided: str = "probability"
-    midp: bool | str = False
+    alternative: Alternative = "two-sided"
+    two_sided: TwoSided = "probability"
+    midp: MidP = False
 
     def __post_init__(self) -> None:
         one_of("alternative", self.alternative, ALTERNATIVES)

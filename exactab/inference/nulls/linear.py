@@ -16,7 +16,8 @@ from exactab.engine.distribution import Distribution, RandomizedTest
 from exactab.engine.linear.line import hypergeometric
 from exactab.engine.linear.problem import SMALL_ENOUGH_TO_COUNT, Parts, split
 from exactab.engine.loglinear import sampling
-from exactab.engine.solution import PROMISED_ERROR, Hypothesis, Solution, solve
+from exactab.engine.solution import Hypothesis, Solution
+from exactab.engine.solve import PROMISED_ERROR, solve
 from exactab.engine.univariate.estimates import exponential
 from exactab.engine.univariate.rules import Array, Rule
 from exactab.errors import InputError, TooLargeError, argument
@@ -271,12 +272,12 @@ def solved(working: ConditionalWorking, options: Options, one_peak: bool = False
     if solution.distribution is None and options.digits != DEFAULT_DIGITS:
         exactly = argument("arithmetic", "exact")
         notes.append(f"Computed in floats, so not to the digits asked; see {exactly}.")
-    if (solution.error_bound or 0) > PROMISED_ERROR:
+    if solution.arithmetic == "float" and (solution.error_bound or 0) > PROMISED_ERROR:
         notes.append("A near-tie could not be settled within the budget; error_bound covers it.")
     return Answer(
         solution.pvalue,
         tuple(notes),
-        "exact" if solution.error_bound is None else "float",
+        solution.arithmetic,
         solution.error_bound,
         estimator=working,
         working=working,

@@ -18,6 +18,7 @@ from exactab.engine.floats import sources, windows
 from exactab.engine.floats.wide import Wide
 from exactab.engine.linear.problem import Parts
 from exactab.engine.linear.weights import Prepared, prepare
+from exactab.engine.polynomials import Polynomial
 from exactab.engine.torus.reading import Reading
 from exactab.engine.univariate.estimates import conditional_mle, log_limits, median_unbiased
 from exactab.engine.univariate.family import ExactFamily, Family
@@ -229,9 +230,15 @@ Solution = ExactSolution | FloatSolution | TorusSolution
 
 def exact_solution(prepared: Prepared, hypothesis: Hypothesis) -> ExactSolution:
     """The test in integers."""
-    weights = prepared.weights()
+    return solution_from_weights(prepared.weights(), hypothesis, prepared.meter)
+
+
+def solution_from_weights(
+    weights: Polynomial, hypothesis: Hypothesis, meter: Meter
+) -> ExactSolution:
+    """The test on the exact weights of rising scores."""
     scores = list(weights)
     lattice = Lattice.of(scores, list(weights.values()), hypothesis.unit)
     index, rule = scores.index(hypothesis.score), hypothesis.rule
-    tail = lattice.tail(index, rule, hypothesis.odds_ratio, hypothesis.digits, prepared.meter)
-    return ExactSolution(hypothesis, lattice, index, *tail, prepared.meter.budget)
+    tail = lattice.tail(index, rule, hypothesis.odds_ratio, hypothesis.digits, meter)
+    return ExactSolution(hypothesis, lattice, index, *tail, meter.budget)

@@ -8,7 +8,7 @@ from exactab.engine.budget import SECOND, Meter
 from exactab.engine.linear.order import narrowest_order
 from exactab.engine.linear.problem import Parts
 
-_SEARCH_LIMIT = 0.4 * SECOND
+_SEARCH_LIMIT = SECOND
 _WORK_PER_NODE = 800
 _BITS_PER_WORD = 64
 
@@ -25,7 +25,7 @@ def network_forecast(parts: Parts, meter: Meter) -> Forecast:
     exact = rounded = 0.0
     for block in parts.blocks:
         search = Meter(meter.budget, meter.remedy, _SEARCH_LIMIT)
-        order, log_widths = narrowest_order(block, search)
+        order, log_widths = narrowest_order(block, search, _WORK_PER_NODE)
         meter.spend(search.work)
         if log_widths is not None:
             nodes, scores = np.exp(np.minimum(log_widths, 100))

@@ -1,6 +1,5 @@
 """Windows joined: every offset's weight at one odds ratio, between a lower and an upper bound."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -67,7 +66,9 @@ def enclose(
 ) -> Enclosure:
     """The weights times exp(rate * offset), each from the window that bounds it most closely."""
     size = sum(len(each.values) for each in windows)
-    meter.spend(size * _WORK_PER_OFFSET + len(windows) * (1e6 + 20 * size), size * _BYTES_PER_OFFSET)
+    meter.spend(
+        size * _WORK_PER_OFFSET + len(windows) * (1e6 + 20 * size), size * _BYTES_PER_OFFSET
+    )
     offsets = np.unique(np.concatenate([np.arange(each.start, each.stop) for each in windows]))
     offsets = offsets[(ends[0] <= offsets) & (offsets <= ends[1])]
     with binary_precision(LOG_DIGITS):

@@ -10,20 +10,22 @@ import numpy as np
 
 from exactab.engine.budget import Meter
 from exactab.engine.floats.wide import ROUNDING
+from exactab.engine.torus.angles import CHUNK, Turns, chernoff_rates, round_period
 from exactab.engine.torus.design import Design
-from exactab.engine.torus.strata import CHUNK, Law, Turns, chernoff_rates, round_period
+from exactab.engine.torus.law import Law
 from exactab.engine.torus.tilt import Tilt
 from exactab.engine.univariate.rules import Array
 
 _HALVINGS_AT_ONCE = 5
 _BINS_PER_FOLD = 8
 _DEEPEST_BIN = 100 * _BINS_PER_FOLD
+_MOST_FOR_SINGLES = 10**6
 _SAMPLED = 48
 _LONGEST_PERIOD = 2**26
 _WORK_PER_CALL = 80_000
-_WORK_PER_ANGLE = 30
-_WORK_PER_PRODUCT = 0.2
-_WORK_PER_BOUND = 12
+_WORK_PER_ANGLE = 12
+_WORK_PER_PRODUCT = 0.15
+_WORK_PER_BOUND = 9
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,7 @@ def pruned(
 
 def _levels(size: list[int], grid: Grid, laws: Sequence[Law]) -> list[Array]:
     """The boxes' sides at each level. The side along which F changes most is halved first."""
-    variances = sum(law.variances for law in laws)
+    variances = sum(law.draws * law.weights @ law.centred**2 for law in laws)
     change, sides = (variances + 1e-9) / np.square(grid.periods), [np.array(size)]
     while sides[-1].max() > 1:
         sides.append(sides[-1].copy())
@@ -154,20 +156,23 @@ def _add_bounds(
     reach = law.centred[:, wide] * (np.pi * (size - 1) / grid.periods)[wide]
     factors = law.weights[:, None] * np.column_stack([np.ones(len(reach)), reach])
     slack = np.abs((reach.T * law.weights) @ reach).sum() / 2
-    slack += 4 * (len(reach) + 40) * ROUNDING * (np.abs(factors).sum() + len(reach) * slack)
+    # Single precision is twice as quick, where its rounding hardly loosens the bound.
+    roundings = 4 * (len(reach) + 40)
+    single = roundings * law.mass * law.draws < _MOST_FOR_SINGLES
+    kind, unit = (np.complex64, 2.0**-24) if single else (np.complex128, ROUNDING)
+    slack += roundings * unit * (np.abs(factors).sum() + factors.shape[1] ** 2 * slack)
     # A centre's angle is a corner's plus an offset's, so all the sums are one matrix product.
-    moves = np.exp(2j * np.pi * grid.turns(law, offsets + (size - 1) / 2, meter).reduced())
-    table = (factors[:, :, None] * moves[:, None, :]).reshape(len(reach), -1)
+    moves = grid.turns(law, offsets + (size - 1) / 2, meter).phasors()
+    table = (factors[:, :, None] * moves[:, None, :]).reshape(len(reach), -1).astype(kind)
     each = len(reach) * (_WORK_PER_ANGLE + _WORK_PER_PRODUCT * table.shape[1])
     each += _WORK_PER_BOUND * (table.shape[1] + len(offsets))
     count = max(32, 2 * CHUNK // max(table.shape))
     for start in range(0, len(corners), count):
         some = corners[start : start + count]
         meter.spend(each * len(some))
-        angles = 2 * np.pi * grid.turns(law, some, meter).reduced()
-        sums = np.abs((np.cos(angles) + 1j * np.sin(angles)).T @ table)
-        resultants = sums.reshape(len(some), -1, len(offsets)).sum(axis=1) + slack
-        ceiling = law.mass * (1 + 4 * (len(reach) + 40) * ROUNDING)
+        sums = np.abs(grid.turns(law, some, meter).phasors(kind).T @ table)
+        resultants = sums.reshape(len(some), -1, len(offsets)).sum(axis=1).astype(float) + slack
+        ceiling = law.mass * (1 + roundings * ROUNDING)
         logs[start : start + count] += law.log_bound(np.minimum(resultants, ceiling))
 
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from exactab.engine.budget import Meter
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING
+from exactab.engine.torus.angles import CHUNK, Turns
 from exactab.engine.torus.design import Design
 from exactab.engine.torus.grid import Grid, Pruned, grid_for, pruned
-from exactab.engine.torus.strata import CHUNK, Binomial, Law, Turns, laws_under
+from exactab.engine.torus.law import Law
+from exactab.engine.torus.strata import laws_under
 from exactab.engine.torus.tilt import Tilt
 from exactab.engine.univariate.rules import Array
 from exactab.numeric.precision import binary_precision
@@ -18,9 +20,7 @@ from exactab.numeric.types import Mpfr
 
 _SECOND_ORDER = 1.05
 """Covers the rounding of the bounds themselves, and products of two roundings."""
-_WORK_PER_CALL = 300_000
-_WORK_PER_TERM = 12
-_WORK_PER_DRAW = 60
+_WORK_PER_STRATUM = 1_500_000
 _WORK_PER_OFFSET = 400
 _BYTES_PER_OFFSET = 600
 
@@ -53,7 +53,7 @@ class Window:
 
 def window_work(design: Design, tilt: Tilt, tolerance: float, meter: Meter) -> float:
     """The forecast work of `window_at`, from a sample of its search."""
-    laws, allowed = laws_under(design, tilt, meter), _allowed(tilt, tolerance)
+    laws, allowed = laws_under(design, tilt, meter, tolerance), _allowed(tilt, tolerance)
     grid = grid_for(design, tilt, laws, allowed / 4, meter)
     kept = pruned(grid, laws, allowed / 2, meter, sample=True)
     if not len(kept.counts):
@@ -65,7 +65,7 @@ def window_work(design: Design, tilt: Tilt, tolerance: float, meter: Meter) -> f
 def window_at(design: Design, tilt: Tilt, tolerance: float, meter: Meter) -> Window:
     """The window at a tilt, to about `tolerance` times its peak if rounding allows."""
     before = meter.work
-    laws, allowed = laws_under(design, tilt, meter), _allowed(tilt, tolerance)
+    laws, allowed = laws_under(design, tilt, meter, tolerance), _allowed(tilt, tolerance)
     grid = grid_for(design, tilt, laws, allowed / 4, meter)
     length = grid.periods[-1]
     meter.spend(length * _WORK_PER_OFFSET, length * _BYTES_PER_OFFSET)
@@ -90,16 +90,7 @@ def _each_allowed(grid: Grid, laws: Sequence[Law], kept: Pruned, allowed: float)
 
 
 def _summing_work(grid: Grid, laws: Sequence[Law], kept: Pruned, allowed: float) -> float:
-    depths = np.maximum(kept.logs - math.log(allowed), 1)
-    work = 0.0
-    for law in laws:
-        each = np.full(len(depths), float(_WORK_PER_DRAW * (len(law.weights) + 3)))
-        if isinstance(law, Binomial):
-            # The terms added span about 2 sqrt(2 depth / mass) radians of the stratum's own angle.
-            share = np.sqrt(2 * (depths + math.log(law.norm)) / max(law.mass, 1e-9)) / np.pi
-            terms = law.inner_period(allowed) * np.minimum(share, 1)
-            each += _WORK_PER_TERM * terms * (len(law.weights) + 6)
-        work += _WORK_PER_CALL * 10 + float(kept.counts @ each)
+    work = sum(_WORK_PER_STRATUM + kept.counts @ law.work(allowed, kept.logs) for law in laws)
     frequencies = min(kept.counts.sum(), np.abs(kept.steps[:, -1]).max(initial=0) + 1)
     return float(work + grid.periods[-1] * (_WORK_PER_OFFSET + frequencies / 4))
 
@@ -116,7 +107,7 @@ def _spectrum(
     drift = (drift % grid.periods).astype(np.int64)
     spectrum, error = np.zeros(periods[-1] // 2 + 1, dtype=complex), 0.0
     rows = max(len(law.weights) for law in laws)
-    size = int(np.clip(2**19 // rows, 64, CHUNK // 2))
+    size = int(np.clip(2**19 // rows, 64, CHUNK))
     additions = size + len(kept.steps) // size + 4
     for start in range(0, len(kept.steps), size):
         steps, logs = kept.steps[start : start + size], kept.logs[start : start + size]

@@ -7,6 +7,7 @@ import numpy as np
 
 from exactab.engine.budget import SECOND, Meter
 from exactab.engine.likelihood.profile import Profile
+from exactab.engine.matching.levels import Levels
 from exactab.engine.matching.pairs import Doubles
 from exactab.engine.matching.rounds import FewMatches, OnlyObserved, Round
 from exactab.engine.matching.rows import Tilt
@@ -56,13 +57,15 @@ class Sampler:
     """Samples the outcomes that keep a profile's other statistics as observed.
 
     The tested coefficients are `null` under the hypothesis. If the one statistic's weights are
-    known to be symmetric, `mirror` is the image of its observed value, less that value.
+    known to be symmetric, `mirror` is the image of its observed value, less that value. A joint
+    test's `levels` give the ties of a balanced design.
     """
 
     profile: Profile
     rule: Rule
     null: Doubles
     mirror: int | None
+    levels: Levels | None
     seed: int
 
     def test(self, samples: int | None, meter: Meter) -> Sampled:
@@ -134,7 +137,10 @@ class Sampler:
                 raise TooFine((error / WORST_ERROR) ** 2)
             if error > AIM and log_total(own := draws.at_observed())[1] < error:
                 weights = weights.with_observed(own, self.mirror)
-        tails, count = Tails(weights, self.rule, self.null), len(draws.tilts)
+        tied = self.levels is not None and self.levels.tied(
+            weights.scores, self.rule.ordering == "score"
+        )
+        tails, count = Tails(weights, self.rule, self.null, tied), len(draws.tilts)
         tail = tails.estimate()
         error = tails.relative_error(tail, draws.rng, draws.meter)
         size = tails.effective_size(tail, count / max(draws.matches, 1))

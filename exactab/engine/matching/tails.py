@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from exactab.engine.budget import Meter
+from exactab.engine.likelihood.regression import Mask
 from exactab.engine.matching.pairs import Doubles
 from exactab.engine.matching.weights import Weights
 from exactab.engine.univariate.rules import Halves, Rule, inequality_scale, tail_inequality
@@ -30,11 +31,15 @@ class Tail:
 
 @dataclass(frozen=True)
 class Tails:
-    """The tail of estimated weights under a rule, when the tested coefficients are `null`."""
+    """The tail of estimated weights under a rule, when the tested coefficients are `null`.
+
+    `tied` marks any values that are known to be as extreme as the observed one.
+    """
 
     weights: Weights
     rule: Rule
     null: Doubles
+    tied: Mask | bool
 
     def estimate(self) -> Tail:
         """The tail by all the batches."""
@@ -73,7 +78,7 @@ class Tails:
             return Tail(min(0.0, log + math.log(len(sides))), halves, 0.0)
         excess, scale, statistic = self._ordering(logs)
         doubt = _ROUNDING * (1 + abs(logs[observed])) * scale
-        halves = rule.halves(excess < -doubt, abs(excess) <= doubt, observed)
+        halves = rule.halves(excess < -doubt, (abs(excess) <= doubt) | self.tied, observed)
         return Tail(min(0.0, _log_tail(logs, halves)), halves, statistic)
 
     def _ordering(self, logs: Doubles) -> tuple[Doubles, Doubles | float, float]:

@@ -12,6 +12,7 @@ import numpy as np
 from exactab.engine.budget import Meter
 from exactab.engine.choices import TwoSided
 from exactab.engine.linear.symmetry import is_symmetric
+from exactab.engine.matching.levels import Levels
 from exactab.engine.matching.rounds import FewMatches, OnlyObserved
 from exactab.engine.matching.sampler import ALLOWANCE, Sampled, Sampler, TooFine
 from exactab.engine.matching.tilts import TooDeep
@@ -27,6 +28,7 @@ from exactab.errors import InputError, argument
 from exactab.inference.answer import Answer, Observed, Sampling
 from exactab.inference.fits.likelihood import ALIASED, Likelihood
 from exactab.inference.nulls.linear import FixedStatistics
+from exactab.inference.nulls.question import Question
 from exactab.inference.options import chosen_seed
 from exactab.inference.rungs.regression import (
     NOT_LINEAR,
@@ -38,6 +40,7 @@ from exactab.inference.rungs.regression import (
 from exactab.inference.rungs.rung import Rung, Task
 from exactab.numeric.convert import to_number
 from exactab.numeric.interval import Interval
+from exactab.numeric.linear import whole_multiple
 from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.results.evidence import TailWorking
 from exactab.results.interval import Estimate
@@ -108,7 +111,8 @@ def _solve(task: Task, meter: Meter) -> Answer:
     single = isinstance(null, FixedStatistics)
     beta = np.full(likelihood.df, float(likelihood.coefficient(options.odds_ratio)))
     mirror = _mirror(null, likelihood) if isinstance(null, FixedStatistics) else None
-    sampler, notes = Sampler(likelihood.profile, options.rule, beta, mirror, seed), []
+    levels = _levels(question) if likelihood.df == len(question.tested) > 1 else None
+    sampler, notes = Sampler(likelihood.profile, options.rule, beta, mirror, levels, seed), []
     others = ("saddlepoint", "firth") if single else ("asymptotic", "firth")
     more = f"Raise {argument('samples')}, or use"
     with (
@@ -156,6 +160,17 @@ def _mirror(null: FixedStatistics, likelihood: Likelihood) -> int | None:
         twice = -2 * likelihood.profile.held(0).score[-1] * likelihood.model.regression.scales[-1]
         whole = abs(twice) < 2**50 and abs(twice - gmpy2.rint(twice)) < 1e-9
         return int(gmpy2.rint(twice)) if whole and is_symmetric(null.linear.parts) else None
+
+
+def _levels(question: Question) -> Levels | None:
+    """The levels of the tested term, if some can be exchanged."""
+    if not question.strata:
+        return None
+    stratum = {i: name for name, rows in question.strata.items() for i in rows}
+    given = question.given.values()
+    others = [(stratum.get(i), *(x[i] for x in given)) for i in range(len(question.trials))]
+    tested = [whole_multiple(x)[0] for x in question.tested.values()]
+    return Levels.of(tested, others, question.successes, question.exposures or question.trials)
 
 
 def _joint_statistic(working: MatchedDraws, df: int) -> Observed:

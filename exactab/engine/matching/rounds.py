@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +12,14 @@ from exactab.engine.matching.layout import layouts
 from exactab.engine.matching.planning import best_plan
 from exactab.engine.matching.rows import Tilt
 from exactab.engine.matching.tree import Plan, Sums, Tree
-from exactab.engine.matching.weights import Weights, log_total
+from exactab.engine.matching.weights import WORST_ERROR, Weights, log_total
 from exactab.errors import TooLargeError
 
-BATCHES = 20
+_MOST_BATCHES = 20
+_FEWEST_BATCHES = 5
+_BOOST = 6
+"""Ordering by probability compares single values, whose noise is mostly that of the last join."""
+_FEWEST_AT_OBSERVED = 10
 _LONGEST_LIST = 2**19
 _SHORTEST_LIST = 16
 _WORST_TOTAL = 0.2
@@ -37,6 +42,22 @@ class OnlyObserved(FewMatches):
         )
 
 
+class TooFine(FewMatches):
+    """The statistics take too many values for each one's probability to be estimated.
+
+    That would take about `shortfall` times the draws.
+    """
+
+    def __init__(self, shortfall: float) -> None:
+        super().__init__(shortfall)
+        self.shortfall = shortfall
+
+
+def batches_for(tilts: int) -> int:
+    """How many batches to draw under each tilt. The standard error pools them all."""
+    return max(_FEWEST_BATCHES, min(_MOST_BATCHES, 100 // tilts))
+
+
 class Round:
     """About `samples` draws in all, under tilts of which the first is centred on the data.
 
@@ -51,18 +72,21 @@ class Round:
         self.regression, self.nuisance = face.likelihood.regression, face.free
         self.tilts, self.samples, self.meter = tilts, samples, meter
         self.rng = np.random.default_rng([seed, samples])
-        self.batches = max(BATCHES, math.ceil(samples / len(tilts) / _LONGEST_LIST))
+        self.batches = max(batches_for(len(tilts)), math.ceil(samples / len(tilts) / _LONGEST_LIST))
         self.size = max(_SHORTEST_LIST, math.ceil(samples / len(tilts) / self.batches))
         self.matches = self.growing = self.skipped = self._held = 0.0
         self.complete = True
 
-    def weights(self, mirror: int | None) -> Weights:
-        """The weights that all the tilts' draws give."""
+    def weights(self, mirror: int | None, ordered: int = 0) -> Weights:
+        """The weights that the draws give. The first `ordered` tilts' will be put in order."""
         plan, draws = self._planned(self.nuisance), list[list[Sums]]()
         for tilt in self.tilts:
             before = self.meter.work
-            draws.append(self._drawn(plan, tilt, len(draws)))
-            if failed := log_total(draws[-1])[1] > _WORST_TOTAL:
+            boosted = replace(plan, boost=_BOOST if len(draws) < ordered else 1)
+            draws.append(self._drawn(boosted, tilt, len(draws)))
+            failed = log_total(draws[-1])[1] > _WORST_TOTAL
+            seen = self._seen(draws[0]) if ordered and len(draws) == 1 and not failed else math.inf
+            if failed or seen < _FEWEST_AT_OBSERVED:
                 self.growing *= len(self.tilts) / len(draws)
                 self.skipped = (self.meter.work - before) * (len(self.tilts) - len(draws))
                 break
@@ -70,6 +94,8 @@ class Round:
             raise OnlyObserved
         if failed:
             raise FewMatches("Too few draws met the conditions to give an estimate.")
+        if seen < _FEWEST_AT_OBSERVED:
+            raise TooFine(WORST_ERROR**-2 / max(seen, 0.5))
         self.complete = all(sums.complete for each in draws for sums in each)
         scales = self.regression.scales[-len(self.tilts[0].beta) :]
         return Weights.pooled([tilt.beta for tilt in self.tilts], draws, scales, mirror)
@@ -80,6 +106,17 @@ class Round:
         plan = self._planned([*self.nuisance, *range(size - len(self.tilts[0].beta), size)])
         draws, self.matches = self._drawn(plan, self.tilts[0], len(self.tilts) - 1), matches
         return draws
+
+    def _seen(self, batches: list[Sums]) -> float:
+        """About how many of the first tilt's matches have the observed statistics."""
+        if batches[0].complete:
+            return math.inf
+        own = (
+            s.weights[(s.scores == 0).all(axis=0)].sum() / s.weights.sum()
+            for s in batches
+            if len(s.weights)
+        )
+        return float(sum(own)) / len(batches) * self.matches
 
     def _planned(self, fixed: Sequence[int]) -> Plan:
         # A normal's entropy is ½ log(17 σ²).
@@ -98,5 +135,5 @@ class Round:
             self.meter.spend(work := _WORK_PER_SCORE * sums.scores.size, self._held)
             self.growing += work + tree.repeated - tree.overhead
             if len(sums.weights) and (top := tree.joins.get(plan.layout.root)):
-                self.matches += min(top.supply, self.size)
+                self.matches += min(top.supply, self.size * plan.boost)
         return draws

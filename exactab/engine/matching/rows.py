@@ -14,8 +14,8 @@ from exactab.numeric.precision import binary_precision
 _DEPTH = 45
 """Counts less likely than exp(-45) times a row's likeliest are left out."""
 _WORK_PER_ROW = 80_000
-_WORK_PER_COUNT = 600
-_BYTES_PER_COUNT = 400
+_WORK_PER_COUNT = 80
+_BYTES_PER_COUNT = 200
 
 
 @dataclass(frozen=True)

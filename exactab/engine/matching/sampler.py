@@ -9,34 +9,24 @@ from exactab.engine.budget import SECOND, Meter
 from exactab.engine.likelihood.profile import Profile
 from exactab.engine.matching.levels import Levels
 from exactab.engine.matching.pairs import Doubles
-from exactab.engine.matching.rounds import FewMatches, OnlyObserved, Round
+from exactab.engine.matching.rounds import FewMatches, OnlyObserved, Round, TooFine, batches_for
 from exactab.engine.matching.rows import Tilt
 from exactab.engine.matching.tails import Tail, Tails
-from exactab.engine.matching.tilts import Tilts
+from exactab.engine.matching.tilts import Tilts, distinct
 from exactab.engine.matching.weights import WORST_ERROR, Weights, log_total
 from exactab.engine.univariate.rules import Rule
 from exactab.errors import TooLargeError
 
 AIM = 0.01
 """The standard error, over p, at which the number of draws stops growing."""
-ALLOWANCE = 6 * SECOND
-"""The work within which it grows."""
+ALLOWANCE = 9 * SECOND
+"""The work within which it grows. Once the error is `_GOOD_ENOUGH`, only half of that is used."""
 LIMITS_REACH = 2.5
 """How many standard deviations from the estimate the draws for its limits are centred."""
 
-_FIRST_SAMPLES = 200_000
+_FIRST_LIST = 2000
 _LEAST_GROWTH = 1.8
-
-
-class TooFine(FewMatches):
-    """The statistics take too many values for each one's probability to be estimated.
-
-    That would take about `shortfall` times the draws.
-    """
-
-    def __init__(self, shortfall: float) -> None:
-        super().__init__(shortfall)
-        self.shortfall = shortfall
+_GOOD_ENOUGH = 0.02
 
 
 @dataclass(frozen=True)
@@ -76,16 +66,17 @@ class Sampler:
         """
         if self.profile.flat:
             raise OnlyObserved
-        tilts, face = self._tilts(meter), self.profile.null_face
+        (tilts, tested), face = self._tilts(meter), self.profile.null_face
         if samples is not None:
-            return self._tested(Round(face, tilts, samples, self.seed, meter))
+            return self._tested(Round(face, tilts, samples, self.seed, meter), tested)
         allowance = min(ALLOWANCE, (meter.budget.seconds or math.inf) * SECOND / 2)
-        samples, end = _FIRST_SAMPLES, min(allowance, 0.85 * meter.work_limit)
+        samples = _FIRST_LIST * len(tilts) * batches_for(len(tilts))
+        end = min(allowance, meter.work_limit / 1.2)
         found: Sampled | None = None
         while True:
             before, draws = meter.work, Round(face, tilts, samples, self.seed, meter)
             try:
-                found = self._tested(draws)
+                found = self._tested(draws, tested)
                 refusal, wanted = None, (found.relative_error / AIM) ** 2
             except FewMatches as error:
                 refusal, wanted = error, math.inf
@@ -95,7 +86,8 @@ class Sampler:
                 return found
             steady = meter.work - before + draws.skipped - draws.growing
             # Trial draws and complete lists grow too, but are a small part of a large round.
-            affordable = (end - meter.work - steady) / (1.2 * draws.growing + 0.05 * steady)
+            left = end / (2 if wanted <= (_GOOD_ENOUGH / AIM) ** 2 else 1) - meter.work
+            affordable = (left - steady) / (1.2 * draws.growing + 0.05 * steady)
             if isinstance(refusal, TooFine) and refusal.shortfall > affordable:
                 break
             if wanted <= 1 or affordable < _LEAST_GROWTH:
@@ -115,23 +107,24 @@ class Sampler:
         fits = Tilts(self.profile, self.null, meter)
         steps = math.ceil(2 * z / LIMITS_REACH)
         around = [fit for k in range(steps) for fit in fits.around_centre((k + 1) * LIMITS_REACH)]
-        tilts = fits.distinct([fits.centre, *around])
+        tilts = fits.laws(distinct([fits.centre, *around]))
         draws = Round(self.profile.null_face, tilts, samples * len(tilts), self.seed, meter)
         return draws.weights(self.mirror)
 
-    def _tilts(self, meter: Meter) -> list[Tilt]:
+    def _tilts(self, meter: Meter) -> tuple[list[Tilt], int]:
+        """The tilts, and how many serve the test. The rest serve the limits."""
         tilts = Tilts(self.profile, self.null, meter)
         fits = [tilts.centre, tilts.null]
         if self.rule.ordering not in ("less", "greater", "central"):
             rng = np.random.default_rng(self.seed)
             fits += tilts.as_extreme(self.rule.ordering == "score", rng)
-        if len(self.null) == 1:
-            fits += tilts.around_centre(LIMITS_REACH)
-        return tilts.distinct(fits)
+        around = tilts.around_centre(LIMITS_REACH) if len(self.null) == 1 else []
+        return tilts.laws(distinct(fits + around)), len(distinct(fits))
 
-    def _tested(self, draws: Round) -> Sampled:
-        weights = draws.weights(self.mirror)
-        if self.rule.ordering == "probability":
+    def _tested(self, draws: Round, tested: int) -> Sampled:
+        by_probability = self.rule.ordering == "probability"
+        weights = draws.weights(self.mirror, tested * by_probability)
+        if by_probability:
             # The whole tail hangs on this one weight, which few of the draws tell of.
             if (error := weights.error_at_observed()) > WORST_ERROR:
                 raise TooFine((error / WORST_ERROR) ** 2)

@@ -46,7 +46,7 @@ class Tails:
         return self._tail(self.weights.logs)
 
     def relative_error(self, tail: Tail, rng: np.random.Generator, meter: Meter) -> float:
-        """The standard error over p, by Rubin's Bayesian bootstrap of the batches.
+        """The standard error over p, by Rubin's Bayesian bootstrap of each tilt's batches.
 
         Each resample orders the values afresh, so doubt over which are in the tail counts too.
         """
@@ -55,7 +55,9 @@ class Tails:
         for _ in range(int(np.clip(_RESAMPLED_ENTRIES / (len(weights.point) + 5e4), 30, 300))):
             meter.spend(_WORK_PER_ENTRY * (len(weights.point) + 2 * weights.places.size + 3000))
             # With this shape the resampled mean has the variance s² / count.
-            multipliers = count * rng.dirichlet(np.full(count, 1 - 2 / count))
+            multipliers = (
+                count * rng.dirichlet(np.full(count, 1 - 2 / count), weights.tilts).ravel()
+            )
             changes.append(self._tail(weights.reweighted(multipliers)).log - tail.log)
         error = math.sqrt(np.mean(np.expm1(np.minimum(changes, 100)) ** 2))
         return max(error, _ROUNDING * (1 + abs(tail.log)))

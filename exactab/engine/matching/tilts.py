@@ -83,14 +83,10 @@ class Tilts:
         directions = _covering(size, squared, rng) @ whitening.T
         return [self._along(null, each, squared_radius, inner) for each in directions]
 
-    def distinct(self, fits: list[Fit]) -> list[Tilt]:
-        """The rows' laws under the fits, leaving out any within a deviation of an earlier one."""
-        kept: list[Fit] = []
-        for fit in fits:
-            if all(fit.divergence(other) + other.divergence(fit) > 1 for other in kept):
-                kept.append(fit)
+    def laws(self, fits: list[Fit]) -> list[Tilt]:
+        """The rows' laws under each fit."""
         regression, logits = self.likelihood.regression, self.likelihood.logits
-        return [Tilt.of(regression, fit.beta, logits(fit.coefficients)) for fit in kept]
+        return [Tilt.of(regression, fit.beta, logits(fit.coefficients)) for fit in fits]
 
     def _fit(self, beta: Doubles, near: Doubles) -> Fit:
         start, free = near.copy(), self.nuisance
@@ -145,6 +141,15 @@ class Tilts:
             middle = self._fit((low.beta + high.beta) / 2, low.coefficients)
             low, high = (low, middle) if measure(middle) >= target else (middle, high)
         return high
+
+
+def distinct(fits: list[Fit]) -> list[Fit]:
+    """The fits, without any that is within a standard deviation of an earlier one."""
+    kept: list[Fit] = []
+    for fit in fits:
+        if all(fit.divergence(other) + other.divergence(fit) > 1 for other in kept):
+            kept.append(fit)
+    return kept
 
 
 def _covering(size: int, squared: float, rng: np.random.Generator) -> Doubles:

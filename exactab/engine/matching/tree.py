@@ -26,7 +26,7 @@ from exactab.engine.matching.rows import Tilt, row_law
 _SMALLEST_LIST = 256
 _LISTED_ONCE = 4
 """A complete list serves every batch, so it may be this many times as long as a drawn one."""
-_WORK_PER_JOIN = 120_000
+_WORK_PER_JOIN = 160_000
 _WORK_PER_ENTRY = 35
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -48,7 +48,7 @@ class Sums(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """How to draw. The top lists have `size` entries.
+    """How to draw. The top lists have `size` entries, and the root's `boost` times as many.
 
     The nodes at depth d keep only one residue of a hash modulo `moduli[d - 1]`. The residues are
     random but add up to zero, so what is kept is far likelier to match: Wagner's (2002) k-tree.
@@ -57,6 +57,7 @@ class Plan:
     layout: Layout
     size: int
     moduli: tuple[int, ...] = ()
+    boost: int = 1
 
 
 class Tree:
@@ -81,7 +82,7 @@ class Tree:
         # Hashes are added without reduction, so the root's modulus leaves room for every row.
         most = 2**61 // len(regression.counts)
         self._moduli = (int(gmpy2.next_prime(int(rng.integers(most // 2, most)))), *plan.moduli)
-        self._codes = np.array([self._hash(modulus) for modulus in self._moduli], dtype=object)
+        self._codes = np.array([self._hash(modulus) for modulus in self._moduli], dtype=np.int64)
         self._scores = regression.design[:, -len(tilt.beta) :]
         reach = (tilt.reach(regression) + regression.counts) @ abs(self._scores)
         self._kind = np.int64 if reach.max() < 2**62 else object
@@ -129,12 +130,13 @@ class Tree:
     def _leaf(self, node: Node) -> Sums:
         row, stratum = node.row, int(self.plan.layout.stratum[node.row])
         changes, logs = row_law(self.regression, row, self.tilt, self.meter)
-        exact = changes.astype(object)
-        keys = np.outer(self._codes[:, row], exact) % np.array(self._moduli, dtype=object)[:, None]
-        scores = np.outer(self._scores[row], exact).astype(self._kind)
+        codes, moduli = self._codes[:, row, None], np.array(self._moduli)[:, None]
+        # The products wrap around, but a quotient in doubles brings their remainders into range.
+        keys = (codes * changes - (codes / moduli * changes).astype(np.int64) * moduli) % moduli
+        scores = np.outer(self._scores[row].astype(self._kind), changes.astype(self._kind))
         totals = {} if stratum == FREE else {stratum: changes}
         top = logs.max()
-        return Sums(keys.astype(np.int64), scores, totals, np.exp(logs - top), top, True)
+        return Sums(keys, scores, totals, np.exp(logs - top), top, True)
 
     def _joined(self, node: Node, left: Sums, right: Sums) -> Sums:
         """The list of two halves together, with the node's own conditions imposed."""
@@ -144,6 +146,7 @@ class Tree:
         # Lower down, lists only have to be varied enough for their share of the rows.
         part = min(1, node.share * 2 ** (len(plan.moduli) + 1.5))
         size = max(math.ceil(plan.size * part), min(plan.size, _SMALLEST_LIST))
+        size *= 1 if node.depth else plan.boost
         fixed = left.complete and right.complete and not 0 < node.depth <= len(plan.moduli)
         most = size * _LISTED_ONCE if fixed else size
         entries = len(left.weights) + len(right.weights)

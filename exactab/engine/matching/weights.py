@@ -23,7 +23,7 @@ class Weights:
     `scores` are the values less the observed one, a column each, and rising if there is one
     statistic; `places` are the same in the coefficients' units. Entry i says that the batch
     `batch[i]` drew `amount[i]` of the value `point[i]`, and a value's weight is its amounts over
-    exp(`log_density`).
+    exp(`log_density`). The batches are numbered tilt by tilt, `batches` to each.
     """
 
     scores: Reals
@@ -34,6 +34,7 @@ class Weights:
     amount: Doubles
     log_density: Doubles
     batches: int
+    tilts: int
 
     @classmethod
     def pooled(
@@ -48,15 +49,15 @@ class Weights:
         If the weights are known to be symmetric, `mirror` is the observed score's image, and a
         draw counts for its own image too.
         """
-        log_totals = [log_total(each)[0] for each in draws]
+        log_totals, batches = [log_total(each)[0] for each in draws], len(draws[0])
         lists = [
             (
                 sums.scores,
                 np.full(len(sums.weights), b),
                 sums.weights * math.exp(sums.log_scale - log),
             )
-            for each, log in zip(draws, log_totals, strict=True)
-            for b, sums in enumerate(each)
+            for k, (each, log) in enumerate(zip(draws, log_totals, strict=True))
+            for b, sums in enumerate(each, k * batches)
             if len(sums.weights)
         ]
         lists.append((np.zeros((len(scales), 1), np.int64), np.zeros(1, int), np.zeros(1)))
@@ -76,13 +77,14 @@ class Weights:
         if mirror is not None:
             density = np.logaddexp(density, density[::-1])
         observed = int(np.flatnonzero((scores == 0).all(axis=0))[0])
-        batches = len(draws[0])
-        return cls(scores, places, observed, point, batch, amount / batches, density, batches)
+        return cls(
+            scores, places, observed, point, batch, amount / batches, density, batches, len(draws)
+        )
 
     @cached_property
     def logs(self) -> Doubles:
         """The log weights from all the batches."""
-        return self.reweighted(np.ones(self.batches))
+        return self.reweighted(np.ones(self.tilts * self.batches))
 
     def reweighted(self, multipliers: Doubles) -> Doubles:
         """The log weights if each batch counted so many times."""
@@ -99,14 +101,15 @@ class Weights:
         places = [self.observed] if mirror is None else places
         kept, log = ~np.isin(self.point, places), log_total(batches)[0]
         amounts = np.exp(_log_totals(batches) - log) / self.batches
-        density = self.log_density.copy()
+        density, own = self.log_density.copy(), np.arange(self.batches) + self.tilts * self.batches
         density[places] = -log
         return replace(
             self,
             point=np.append(self.point[kept], np.repeat(places, self.batches)),
-            batch=np.append(self.batch[kept], np.tile(np.arange(self.batches), len(places))),
+            batch=np.append(self.batch[kept], np.tile(own, len(places))),
             amount=np.append(self.amount[kept], np.tile(amounts, len(places))),
             log_density=density,
+            tilts=self.tilts + 1,
         )
 
     @property
@@ -117,7 +120,8 @@ class Weights:
     def error_at_observed(self) -> float:
         """The relative standard error of the observed value's weight."""
         own = self.point == self.observed
-        return _relative_error(np.bincount(self.batch[own], self.amount[own], self.batches))
+        amounts = np.bincount(self.batch[own], self.amount[own], self.tilts * self.batches)
+        return _relative_error(amounts.reshape(self.tilts, -1))
 
 
 def log_total(batches: Sequence[Sums]) -> tuple[float, float]:
@@ -126,7 +130,7 @@ def log_total(batches: Sequence[Sums]) -> tuple[float, float]:
     if (top := logs.max()) == -np.inf:
         return top, math.inf
     totals = np.exp(logs - top)
-    return top + math.log(totals.mean()), _relative_error(totals)
+    return top + math.log(totals.mean()), _relative_error(totals[None])
 
 
 def _log_totals(batches: Sequence[Sums]) -> Doubles:
@@ -135,6 +139,7 @@ def _log_totals(batches: Sequence[Sums]) -> Doubles:
 
 
 def _relative_error(values: Reals) -> float:
+    """That of the sum of all the values, where each row's are alike and independent."""
     if not values.any():
         return math.inf
-    return float(values.std(ddof=1) / values.mean() / math.sqrt(len(values)))
+    return float(math.sqrt(values.var(axis=1, ddof=1).sum() * values.shape[1]) / values.sum())

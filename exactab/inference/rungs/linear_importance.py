@@ -13,8 +13,8 @@ from exactab.engine.budget import Meter
 from exactab.engine.choices import TwoSided
 from exactab.engine.linear.symmetry import is_symmetric
 from exactab.engine.matching.levels import Levels
-from exactab.engine.matching.rounds import FewMatches, OnlyObserved
-from exactab.engine.matching.sampler import ALLOWANCE, Sampled, Sampler, TooFine
+from exactab.engine.matching.rounds import FewMatches, OnlyObserved, TooFine
+from exactab.engine.matching.sampler import ALLOWANCE, Sampled, Sampler
 from exactab.engine.matching.tilts import TooDeep
 from exactab.engine.matching.weights import Weights
 from exactab.engine.univariate.estimates import (

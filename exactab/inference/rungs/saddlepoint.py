@@ -83,8 +83,8 @@ def _obstacle(task: Task) -> str | None:
         return NOT_LINEAR
     if len(question_of(task).tested) > 1:
         return "it approximates the tail of one statistic, and this test has several"
-    options = task.options
-    if options.method == "saddlepoint" and options.rule.two_sided not in ("central", "probability"):
+    options, usual = task.options, ("central", "probability", task.options.usual_rule)
+    if options.method == "saddlepoint" and options.rule.two_sided not in usual:
         return f"its only two-sided rule is {argument('two_sided', 'central')}"
     return None
 

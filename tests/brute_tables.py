@@ -7,6 +7,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from tests import brute
+
+RULES = [{**rule, "midp": midp} for rule in brute.RULES for midp in (False, True, "observed")]
+
 
 def seeded_table(seed, shape, total):
     """A random table with no empty row or column."""
@@ -64,3 +68,9 @@ def concordance(table):
     cells = [(i, j, n) for (i, j), n in np.ndenumerate(table) if n]
     pairs = itertools.combinations(cells, 2)
     return int(sum(m * n * np.sign((i - k) * (j - h)) for (i, j, m), (k, h, n) in pairs))
+
+
+def printed(value, figure):
+    """Whether a value rounds to a published figure."""
+    places = len(figure.partition(".")[2])
+    return abs(value - float(figure)) <= 0.5000001 * 10**-places

@@ -179,7 +179,8 @@ def quick_result(
 
     That must pickle.
     """
-    later, result = _Deferred(in_full), object.__new__(Result)
+    deferred = _DeferredDirect if spec.measure == "proportion" else _Deferred
+    later, result = deferred(in_full), object.__new__(Result)
     # A frozen record's constructor sets every field in turn, which here would be much of the time.
     vars(result).update(
         test=spec.name,
@@ -218,3 +219,10 @@ class _Deferred:
         assert estimator is not None
         assert not isinstance(estimator, DirectEstimator)
         return estimator.log_interval(level, two_sided)
+
+
+class _DeferredDirect(_Deferred):
+    """The same, for a measure whose limits are on its own scale."""
+
+    def interval(self, level: Fraction, two_sided: TwoSided | None) -> Interval:
+        return self._result.precise.confidence_interval(level, two_sided=two_sided)

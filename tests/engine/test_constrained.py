@@ -64,7 +64,7 @@ MODELS = {
 def reference_set(name):
     zeros, covariates = MODELS[name]
     covariates, margins = [each.astype(int) for each in covariates], [(0,), (1,)]
-    design = design_matrix(TABLE, margins, covariates).T[~zeros.ravel()]
+    design = design_matrix(TABLE.shape, margins, covariates, Meter()).T[~zeros.ravel()]
     design = design[:, independent_columns(design)].astype(float)
     fitted = np.zeros(TABLE.shape)
     means = np.ones(len(design))

@@ -53,7 +53,7 @@ def test_the_rows_total_scores(table):
     scores = np.random.default_rng(table.size).integers(-5, 9, table.shape[1]) * 3
     sizes = table.sum(axis=1).tolist()
     wanted = law(table, lambda each: tuple((each @ scores).tolist()))
-    assert joint(groups.score_sums(table[None], scores[None], Meter())) == wanted
+    assert joint(groups.score_sums(table[None], scores, Meter())) == wanted
 
     def squares(totals):
         return sum(Fraction(int(total) ** 2, n) for total, n in zip(totals, sizes, strict=True))
@@ -77,8 +77,8 @@ def test_total_scores_add_over_strata_with_empty_levels():
             [[0, 0, 0], [1, 2, 0], [0, 1, 2]],
         ]
     )
-    scores = np.array([[0, 1, 5], [-4, 0, 2], [7, 3, 1]])
-    laws = [law(t, lambda e, s=s: tuple(e @ s)) for t, s in zip(strata, scores, strict=True)]
+    scores = np.array([-4, 6, 2])
+    laws = [law(table, lambda each: tuple(each @ scores)) for table in strata]
     wanted = Counter()
     for parts in itertools.product(*(each.items() for each in laws)):
         totals, ps = zip(*parts, strict=True)
@@ -106,7 +106,7 @@ def test_the_routes_agree_where_weights_are_longer_than_a_word():
         lambda table, meter: two_way.linear_weights(table, np.eye(6, dtype=int), meter),
         two_way.concordance_weights,
         lambda table, meter: groups.squares_tail(table, range(6), meter),
-        lambda table, meter: groups.score_sums(table[None], np.arange(6)[None], meter),
+        lambda table, meter: groups.score_sums(table[None], np.arange(6), meter),
     ],
 )
 def test_hopeless_tables_are_refused(weigh):

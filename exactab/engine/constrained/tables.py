@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from exactab.engine.budget import Meter
 from exactab.engine.loglinear.arrays import Integers
 from exactab.engine.loglinear.fiber import Fiber
-from exactab.engine.loglinear.model import Counts, Margin, cell_totals
+from exactab.engine.loglinear.model import Margin, cell_totals
 from exactab.numeric.linear import Span, sparse
 
 
@@ -32,11 +34,12 @@ class Constrained:
     fiber: Fiber
     covariates: Sequence[Integers] = ()
 
-    @property
+    @cached_property
     def design(self) -> NDArray[np.object_]:
         """A row for each fixed statistic, and a column for each of the fiber's cells."""
         fiber = self.fiber
-        rows = design_matrix(fiber.counts, fiber.margins, self.covariates)[:, fiber.cells]
+        rows = design_matrix(fiber.counts.shape, fiber.margins, self.covariates, Meter())
+        rows = rows[:, fiber.cells]
         return np.asarray(rows[(rows != 0).any(axis=1)])
 
     def stages(self, order: Iterable[int]) -> Iterator[tuple[int | None, list[Forced]]]:
@@ -66,10 +69,12 @@ class Constrained:
 
 
 def design_matrix(
-    counts: Counts, margins: Sequence[Margin], covariates: Sequence[Integers]
+    shape: Sequence[int], margins: Sequence[Margin], covariates: Sequence[Integers], meter: Meter
 ) -> NDArray[np.object_]:
     """A row for each total of the margins and for each covariate, and a column for each cell."""
-    totals = cell_totals(counts.shape, margins)
-    rows = np.zeros((totals.max() + 1, counts.size), dtype=object)
-    rows[totals.T, np.arange(counts.size)] = 1
+    totals = cell_totals(shape, margins)
+    entries = (int(totals.max()) + 1 + len(covariates)) * len(totals)
+    meter.spend(500 * entries, 50 * entries)
+    rows = np.zeros((totals.max() + 1, len(totals)), dtype=object)
+    rows[totals.T, np.arange(len(totals))] = 1
     return np.vstack([rows, *(each.astype(object).ravel() for each in covariates)])

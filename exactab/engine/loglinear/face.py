@@ -5,12 +5,14 @@ margins is positive there. Those cells are the facial set.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from exactab.engine.budget import Meter
+from exactab.engine.loglinear.factorials import log_sum_sign
 from exactab.engine.loglinear.model import Counts, Margin, cell_totals, nominal_df, open_cells
 from exactab.numeric.linear import Span, Vector, cleared
 
@@ -69,11 +71,14 @@ def lies_in_model(counts: Counts, margins: Sequence[Margin]) -> bool:
 
 def is_log_linear(values: Sequence[int], design: Iterable[Vector], parameters: int) -> bool:
     """Whether the logarithms of positive integers lie exactly in a design's column space."""
-    return all(
-        math.prod(values[cell] ** power for cell, power in move.items() if power > 0)
-        == math.prod(values[cell] ** -power for cell, power in move.items() if power < 0)
-        for move in _moves(Span(), design, parameters)
-    )
+    for move in _moves(Span(), design, parameters):
+        # The powers that covariates give can be far too large to multiply out.
+        powers: Counter[int] = Counter()
+        for cell, power in move.items():
+            powers[values[cell]] += power * (values[cell] > 1)
+        if log_sum_sign(powers):
+            return False
+    return True
 
 
 def _rows(totals: NDArray[np.intp]) -> Iterator[Vector]:

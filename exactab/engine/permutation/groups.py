@@ -102,14 +102,13 @@ def _balanced(rows: list[int]) -> list[int]:
 
 
 def score_sums(strata: Counts, scores: Integers, meter: Meter) -> Points:
-    """The joint distribution of the rows' total scores, over strata with fixed margins.
-
-    `scores` has a row of integers for each stratum.
-    """
+    """The joint distribution of the rows' total scores, over strata with fixed margins."""
     parts = []
-    for table, own in zip(strata, scores.astype(object), strict=True):
+    for table in strata:
         filled, occupied = table.any(axis=1), table.any(axis=0)
-        points = _score_sums(table[np.ix_(filled, occupied)], own[occupied], meter)
+        points = _score_sums(
+            table[np.ix_(filled, occupied)], scores.astype(object)[occupied], meter
+        )
         coordinates = np.zeros((len(points.weights), len(table)), dtype=np.int64)
         coordinates[:, filled] = points.coordinates
         parts.append(Points(coordinates, points.weights))

@@ -12,6 +12,8 @@ import gmpy2
 import numpy as np
 
 from exactab.engine.budget import Meter
+from exactab.engine.linear.problem import TARGET, Problem
+from exactab.engine.linear.weights import score_weights
 from exactab.engine.loglinear.arrays import Integers
 from exactab.engine.loglinear.model import Counts
 from exactab.engine.permutation.network import Half, left_less_right, node_count
@@ -35,9 +37,15 @@ def linear_weights(counts: Counts, scores: Integers, meter: Meter) -> Polynomial
     {0: 1, 2: 4, 4: 1}
     """
     scores = scores.astype(object)
-    if _is_wide(counts):
+    if len(counts) == 2 or (counts.shape[1] != 2 and _is_wide(counts)):
         counts, scores = counts.T, scores.T
     rows, columns = counts.sum(axis=1).tolist(), counts.sum(axis=0).tolist()
+    if len(columns) == 2:
+        # The second column's counts are binomial on the rows' totals.
+        fixed = dict.fromkeys(range(len(rows)), 1) | {TARGET: columns[1]}
+        problem = Problem(rows, (scores[:, 1] - scores[:, 0]).tolist(), [fixed])
+        origin = scores[:, 0] @ rows
+        return {origin + s: w for s, w in score_weights(problem, meter).items()}
     meter.require(work=_WORK_PER_NODE * node_count(columns))
     # The margins fix the part of the score that is a row's term plus a column's.
     varying = scores - scores[:1] - scores[:, :1] + scores[0, 0]

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactab.engine.budget import Budget, Meter
-from exactab.engine.loglinear.face import facial_set, lies_in_model
+from exactab.engine.constrained.fit import Structure, StructuredFit
+from exactab.engine.loglinear.face import facial_set, lies_in_model, rank_on
 from exactab.engine.loglinear.model import (
     Counts,
     Margin,
@@ -49,11 +50,19 @@ class Fit:
     df: int
     rational: bool
     digits: int
+    structure: Structure | None = None
 
     @property
     def nominal_df(self) -> int:
-        """The degrees of freedom that the model would have with no fitted zeros."""
-        return nominal_df(self.counts.shape, self.margins)
+        """The degrees of freedom that the model would have with only its structural zeros."""
+        if self.structure is None:
+            return nominal_df(self.counts.shape, self.margins)
+        allowed = self.structure.allowed
+        return int(allowed.sum()) - self.rank_on(allowed, self.margins)
+
+    def rank_on(self, cells: NDArray[np.bool_], margins: Sequence[Margin]) -> int:
+        """How many parameters some cells can tell apart, in the model with these margins."""
+        return self.structure.rank_on(cells, margins) if self.structure else rank_on(cells, margins)
 
     @cached_property
     def pearson(self) -> Number:
@@ -68,12 +77,13 @@ class Fit:
     @property
     def notes(self) -> tuple[str, ...]:
         """What a result should say if some fitted counts are zero."""
-        zeros = int(np.count_nonzero(~self.support))
+        allowed = self.structure.allowed if self.structure else True
+        zeros = int(np.count_nonzero(allowed & ~self.support))
         if not zeros:
             return ()
         cells = "1 cell is" if zeros == 1 else f"{zeros:,} cells are"
         cause = "Some margins are empty"
-        if not np.array_equal(self.support, open_cells(self.counts, self.margins)):
+        if not np.array_equal(self.support, allowed & open_cells(self.counts, self.margins)):
             cause = "The zeros put the fit on the boundary of the model"
         change = f"; df is {self.df}, not {self.nominal_df}" if self.df != self.nominal_df else ""
         return (f"{cause}, so {cells} fitted as zero and set aside{change}.",)
@@ -84,8 +94,11 @@ def fit(
     margins: Iterable[Iterable[int]],
     digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
+    structure: Structure | None = None,
 ) -> Fit:
     """Fit the hierarchical model that fixes `margins`, each given as positions of axes.
+
+    A `structure` adds structural zeros and covariates.
 
     Every fitted count, X² and G² are good to `digits` + `SPARE_DIGITS`. A fit that equals the data
     is found exactly, and is rational.
@@ -97,16 +110,24 @@ def fit(
     model = generating_class(margins)
     meter = Meter(budget)
     meter.spend(3000 * counts.size, 400 * counts.size)
-    if (steps := decomposition(model)) is not None:
+    if structure is None and (steps := decomposition(model)) is not None:
         return _closed_form(counts, model, steps, digits)
-    support = facial_set(counts, model, meter)
-    if not support.any():
-        return Fit(counts, model, _fractions(counts, 1), support, 0, True, digits)
-    solver = NewtonFit(counts, model, support, meter)
+    if not counts.any():
+        return Fit(counts, model, _fractions(counts, 1), counts > 0, 0, True, digits, structure)
+    solver: NewtonFit | StructuredFit
+    if structure is None:
+        support = facial_set(counts, model, meter)
+        solver = NewtonFit(counts, model, support, meter)
+    else:
+        solver = StructuredFit(counts, model, structure, meter)
+        support = solver.support
     df = int(support.sum()) - solver.rank
     observed = counts[support].astype(object)
-    if observed.all() and (df == 0 or lies_in_model(counts, model)):
-        return Fit(counts, model, _fractions(counts, 1), support, df, True, digits)
+    if observed.all() and (
+        df == 0
+        or (solver.is_data if isinstance(solver, StructuredFit) else lies_in_model(counts, model))
+    ):
+        return Fit(counts, model, _fractions(counts, 1), support, df, True, digits, structure)
     # The statistics are built on n − m, so the digits that n and m share are lost to them.
     lost, allowed = 3, 0
     while lost > allowed:
@@ -116,7 +137,7 @@ def fit(
         lost = -int(gmpy2.log10(gap)) if gap else digits + SPARE_DIGITS + allowed
     expected = np.full(counts.shape, to_number(0.0), dtype=object)
     expected[support] = [to_number(value) for value in fitted]
-    return Fit(counts, model, expected, support, df, False, digits)
+    return Fit(counts, model, expected, support, df, False, digits, structure)
 
 
 def no_interaction_margins(axes: int) -> list[Margin]:
@@ -151,7 +172,9 @@ def divergence(counts: NDArray[np.generic], expected: Values, digits: int) -> Nu
         return to_number(total)
 
 
-def small_expected_notes(expected: Values) -> tuple[str, ...]:
+def small_expected_notes(
+    expected: NDArray[np.generic], what: str = "expected counts"
+) -> tuple[str, ...]:
     """The note for a large-sample test, if any positive expected count is below 5."""
     positive = [value for value in expected.ravel().tolist() if value > 0]
     small = [value for value in positive if value < SMALL_EXPECTED]
@@ -159,7 +182,7 @@ def small_expected_notes(expected: Values) -> tuple[str, ...]:
         return ()
     verb = "is" if len(small) == 1 else "are"
     return (
-        f"{len(small):,} of {len(positive):,} expected counts {verb} below {SMALL_EXPECTED} (the "
+        f"{len(small):,} of {len(positive):,} {what} {verb} below {SMALL_EXPECTED} (the "
         f"least is {nearest_float(min(small)):.2g}), so the large-sample p-value may be poor.",
     )
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from exactab.data.table import Table
 from exactab.engine.budget import Meter
 from exactab.engine.loglinear.fiber import Fiber, fiber
 from exactab.engine.loglinear.model import Counts, generating_class
+from exactab.engine.loglinear.sampling import Sampler as TableSampler
 from exactab.engine.loglinear.sampling import has_direct_sampler, sampler
 from exactab.engine.loglinear.totals import rounded_probability
 from exactab.engine.tail import Tail
@@ -24,6 +26,7 @@ from exactab.inference.statistic import Statistic
 from exactab.inference.statistics.orderings import (
     CellSum,
     CellSumName,
+    WholeTable,
     is_observed,
     tables_at_once,
 )
@@ -38,6 +41,14 @@ NO_INTERACTION = ((0, 1), (0, 2), (1, 2))
 
 _NAMES = {"pearson": "X²", "deviance": "G²", "probability": "table probability"}
 _BATCH_WORK = 5e8
+
+
+class Fitted(Protocol):
+    """A null model that gives each cell an expected count."""
+
+    @property
+    def fit(self) -> Fit:
+        """The expected counts."""
 
 
 class FixedMargins(NullModel):
@@ -71,8 +82,7 @@ class FixedMargins(NullModel):
     @cached_property
     def fiber(self) -> Fiber:
         """The reference set, as the engine takes it."""
-        means = np.vectorize(nearest_float, otypes=[float])(self.fit.expected)
-        return fiber(self.counts, self.margins, means)
+        return fiber_of(self.fit)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -89,7 +99,7 @@ class FixedMargins(NullModel):
             tail = ordering.tail(self.fit, self.fiber, meter)
         observed = statistic.observed
         # A classical test's ordering may be a closure, which would not pickle.
-        kept = ordering if isinstance(ordering, CellSum) or not statistic.classical else None
+        kept = None if isinstance(ordering, WholeTable) and statistic.classical else ordering
         return Answer(
             tail,
             (ONE_TABLE,) if tail.observed == 1 else ordering.tie_notes(self.fit),
@@ -112,30 +122,38 @@ class FixedMargins(NullModel):
         return statistic.observed._replace(value=to_number(rounded) if rounded else None)
 
     def sampler(self, statistic: Statistic, options: Options, meter: Meter) -> Sampler:
-        fitted, ordering = self.fit, statistic.ordering
-        assert ordering is not None
-        source = sampler(self.fiber, meter) if fitted.df else None
+        source = sampler(self.fiber, meter) if self.fit.df else None
         if source is None or source.alone:
             return Sampler.alone((ONE_TABLE,), self.observed(statistic))
-        compare = ordering.comparer(fitted, self.fiber, Meter(options.budget, meter.remedy))
+        draws = table_sampler(source, self.fit, self.fiber, statistic, options)
+        return replace(draws, observed=self.observed(statistic))
 
-        def draw(generator: np.random.Generator, count: int) -> Draws:
-            stack = source.draw(generator, count)
-            return Draws(compare(stack), is_observed(stack, fitted))
 
-        work = source.work + ordering.work(fitted)
-        return Sampler(
-            draw,
-            max(1, min(tables_at_once(fitted), int(_BATCH_WORK / work))),
-            work,
-            48 * self.counts.size,
-            ordering.tie_notes(fitted),
-            self.observed(statistic),
-        )
+def fiber_of(fitted: Fit) -> Fiber:
+    """The tables with a fit's margins, on the cells where it is positive."""
+    means = np.vectorize(nearest_float, otypes=[float])(fitted.expected)
+    return fiber(fitted.counts, fitted.margins, means)
+
+
+def table_sampler(
+    source: TableSampler, fitted: Fit, tables: Fiber, statistic: Statistic, options: Options
+) -> Sampler:
+    """Tables drawn from a source, each compared with the data by the statistic's ordering."""
+    ordering = statistic.ordering
+    assert ordering is not None
+    compare = ordering.comparer(fitted, tables, Meter(options.budget))
+
+    def draw(generator: np.random.Generator, count: int) -> Draws:
+        stack = source.draw(generator, count)
+        return Draws(compare(stack), is_observed(stack, fitted))
+
+    work = source.work + ordering.work(fitted)
+    batch = max(1, min(tables_at_once(fitted), int(_BATCH_WORK / work)))
+    return Sampler(draw, batch, work, 48 * fitted.counts.size, ordering.tie_notes(fitted))
 
 
 def cell_sum(
-    null: FixedMargins,
+    null: Fitted,
     name: CellSumName,
     *,
     expected: Values | None = None,

@@ -20,6 +20,13 @@ from exactab.results.evidence import TailWorking
 
 
 @dataclass(frozen=True, eq=False)
+class WeighedTail(TailWorking):
+    """The record of an exact test that found its tail without keeping the outcomes."""
+
+    tail: Tail
+
+
+@dataclass(frozen=True, eq=False)
 class Member:
     """One table of a reference set. `side` is 1 beyond the observed table, 0 if tied, else −1."""
 

@@ -58,7 +58,11 @@ class Ordering(ABC):
 
     def tail(self, fitted: Fit, tables: Fiber, meter: Meter) -> Tail:
         """The exact tail. This lists every table; an ordering with a network does better."""
-        paths, work = Paths(tables, meter), self.work(fitted)
+        return self.listed_tail(fitted, Paths(tables, meter), meter)
+
+    def listed_tail(self, fitted: Fit, paths: Paths, meter: Meter) -> Tail:
+        """The exact tail among some tables, each compared with the observed one."""
+        work, tables = self.work(fitted), paths.fiber
         meter.require(work=paths.count * work)
         compare = self.comparer(fitted, tables, meter)
         total = beyond = tied = own = done = 0
@@ -97,7 +101,7 @@ class CellSum(Ordering, Working):
             return Probability(tables) if self.name == "probability" else Deviance(tables)
         if fitted.rational:
             return Pearson(tables, [to_mpq(m) for m in fitted.expected.flat[tables.cells]])
-        fine = fit(fitted.counts, fitted.margins, TIE_DIGITS + 20, budget)
+        fine = fit(fitted.counts, fitted.margins, TIE_DIGITS + 20, budget, fitted.structure)
         # Rounding makes fitted counts that are equal by symmetry equal to the last bit.
         with binary_precision(TIE_DIGITS + 40):
             means = [gmpy2.mpq(gmpy2.mpfr(to_mpq(m))) for m in fine.expected.flat[tables.cells]]
@@ -108,7 +112,7 @@ class CellSum(Ordering, Working):
         return formula(counts, fitted.expected, fitted.digits) if formula else None
 
     def comparer(self, fitted: Fit, tables: Fiber, meter: Meter) -> Comparer:
-        return partial(_additive_signs, self.score(fitted, tables, meter.budget), tables, meter)
+        return partial(additive_signs, self.score(fitted, tables, meter.budget), tables, meter)
 
     def work(self, fitted: Fit) -> float:
         # A batch scores each distinct count once.
@@ -130,7 +134,7 @@ class CellSum(Ordering, Working):
 PEARSON, DEVIANCE = CellSum("pearson"), CellSum("deviance")
 
 
-def _additive_signs(score: Score, tables: Fiber, meter: Meter, stack: Counts) -> Integers:
+def additive_signs(score: Score, tables: Fiber, meter: Meter, stack: Counts) -> Integers:
     """Doubles place each table, and exact arithmetic those within rounding of the observed."""
     values = stack.reshape(len(stack), -1)[:, tables.cells]
     gaps = np.full(len(stack), -score.observed_excess)

@@ -8,12 +8,12 @@ from typing import TypeAlias, get_args
 from exactab.data.table import Table, TableLike, as_table, axis_indices
 from exactab.engine.budget import Budget
 from exactab.engine.choices import Arithmetic, Method, MidP
-from exactab.engine.loglinear.face import rank_on
 from exactab.engine.loglinear.model import Counts, Margin, decomposition, generating_class
 from exactab.errors import InputError, argument, one_of
 from exactab.inference.answer import Observed
 from exactab.inference.driver import checked_options, run_test
 from exactab.inference.fits.loglinear import Fit, divergence, fit, no_interaction_margins
+from exactab.inference.nulls.constrained import ConstrainedTables
 from exactab.inference.nulls.margins import FixedMargins, cell_sum, fitted_chi_square
 from exactab.inference.options import Seed
 from exactab.inference.shapes import ANY_AXES, Shape
@@ -21,6 +21,7 @@ from exactab.inference.spec import LARGE_SAMPLE, Spec, Variant, named_test
 from exactab.inference.statistic import Definition, Statistic
 from exactab.inference.statistics.orderings import TIE_DIGITS, CellSumName, WholeTable
 from exactab.inference.strata import AxesLike
+from exactab.inference.structure import checked_structure, structure_text
 from exactab.numeric.convert import to_number
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.numeric.types import Number
@@ -53,6 +54,8 @@ def loglinear_test(
     statistic: CellSumName | None = None,
     *,
     within: Margins | None = None,
+    structural_zeros: TableLike | None = None,
+    covariates: TableLike | None = None,
     method: Method = "exact",
     arithmetic: Arithmetic = "auto",
     midp: MidP = False,
@@ -69,6 +72,9 @@ def loglinear_test(
             or "probability".
         within: A larger model's margins. The statistic is then the difference of the two
             deviances (Good's likelihood test; see Goodman 1964).
+        structural_zeros: An array shaped as the table, true at the cells that cannot have counts.
+        covariates: An array of rationals shaped as the table, or a list of such arrays. Each adds
+            a term to the log of the expected counts, so its total is fixed too.
 
     >>> plums = [[[156, 84], [84, 156]], [[107, 133], [31, 209]]]
     >>> pairs = [("A", "B"), ("A", "C"), ("B", "C")]
@@ -76,11 +82,17 @@ def loglinear_test(
     2.27048
     >>> loglinear_test(plums, pairs[1:], within=pairs, method="asymptotic").df
     1
+    >>> moves = [[0, 4, 1], [2, 0, 5], [6, 1, 0]]
+    >>> loglinear_test(moves, ["A", "B"], structural_zeros=[[1, 0, 0], [0, 1, 0], [0, 0, 1]]).df
+    1
     """
     options = checked_options(method, arithmetic, midp, samples, rng, digits, budget)
     whole = as_table(table)
     model = _checked_model(whole, margins, "margins")
-    null, term = FixedMargins(whole, model, options), _model_text(whole, model)
+    null: FixedMargins | ConstrainedTables = FixedMargins(whole, model, options)
+    term = _model_text(whole, model)
+    if structure := checked_structure(whole, structural_zeros, covariates):
+        null = ConstrainedTables(whole, fit(whole.counts, model, options.digits, budget, structure))
     if within is None:
         statistic = one_of(
             "statistic", "pearson" if statistic is None else statistic, get_args(CellSumName)
@@ -94,17 +106,20 @@ def loglinear_test(
             )
         larger = _checked_model(whole, within, "within")
         _check_nested(whole, model, larger)
-        statistic, chosen = "deviance", _deviance_difference(null, larger)
+        statistic, chosen = "deviance", _deviance_difference(null.fit, larger, budget)
         term += f" within {_model_text(whole, larger)}"
+    term += structure_text(structure)
     label = LOGLINEAR.label(whole, term=term, notes=null.notes, options={"statistic": statistic})
     return run_test(label, null, chosen, options)
 
 
-def _deviance_difference(null: FixedMargins, larger: tuple[Margin, ...]) -> Statistic:
-    fitted, cells = null.fit, null.counts.size
-    work = (3e4 if decomposition(larger) else 1.5e5) * (cells + 10) / cells
-    ordering = WholeTable(_DevianceDifference(fitted, larger, null.budget), work)
-    df = rank_on(fitted.support, larger) - rank_on(fitted.support, null.margins)
+def _deviance_difference(
+    fitted: Fit, larger: tuple[Margin, ...], budget: Budget | None
+) -> Statistic:
+    cells = fitted.counts.size
+    work = (3e4 if decomposition(larger) and not fitted.structure else 1.5e5) * (cells + 10) / cells
+    ordering = WholeTable(_DevianceDifference(fitted, larger, budget), work)
+    df = fitted.rank_on(fitted.support, larger) - fitted.rank_on(fitted.support, fitted.margins)
     observed = Observed("difference in G²", ordering.value(fitted, fitted.counts), df)
     words = "The statistic is the model's deviance less that of the larger model."
     law = partial(fitted_chi_square, fitted, observed)
@@ -123,9 +138,16 @@ class _DevianceDifference:
         total = int(counts.sum())
         # Fits that agree to many digits lose them from the difference.
         for extra in 0, 2 * TIE_DIGITS:
-            smaller, larger = self.smaller, fit(counts, self.larger, digits + extra, self.budget)
+            refit = partial(
+                fit,
+                counts,
+                digits=digits + extra,
+                budget=self.budget,
+                structure=self.smaller.structure,
+            )
+            smaller, larger = self.smaller, refit(self.larger)
             if not smaller.rational and smaller.digits < digits + extra:
-                smaller = fit(counts, smaller.margins, digits + extra, self.budget)
+                smaller = refit(smaller.margins)
             value = divergence(larger.expected, smaller.expected, digits)
             if (smaller.rational and larger.rational) or value * 10 ** (2 * extra + 40) > total:
                 return value

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from exactab.data.table import TableLike, as_table, shape_text
+from exactab.data.table import TableLike, shape_text
 from exactab.engine.budget import Budget
 from exactab.engine.choices import Alternative, Arithmetic, Method, MidP, TwoSided
 from exactab.errors import InputError, argument, one_of
@@ -17,8 +17,10 @@ from exactab.inference.large_sample import normal_pvalue
 from exactab.inference.nulls.linear import FixedStatistics, sufficient_statistic
 from exactab.inference.nulls.question import Question
 from exactab.inference.options import Options, Seed, switched_on
+from exactab.inference.pairs import square
 from exactab.inference.shapes import FOURFOLD, Shape
 from exactab.inference.spec import CORRECTED, EXACT_RULES, LARGE_SAMPLE, Spec, Variant, named_test
+from exactab.inference.strata import listing
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.numeric.types import NumberLike
 from exactab.results.result import Result
@@ -76,22 +78,25 @@ def mcnemar_test(
     )
     if one_of("correction", correction, (False, True)) and method != "asymptotic":
         raise InputError(f"correction applies only to {argument('method', 'asymptotic')}.")
-    pairs = as_table(table)
-    if pairs.shape != (2, 2):
-        raise InputError(f"Got a {shape_text(pairs.shape)} table; McNemar's test needs 2x2 pairs.")
+    pairs = square(table)
     (first, levels), (second, _) = pairs.levels.items()
-    (_, b), (c, _) = pairs.counts.tolist()
+    if len(levels) > 2:
+        raise InputError(
+            f"Got a {shape_text(pairs.shape)} table, with the levels {listing(levels)}; McNemar's "
+            "test needs 2x2 pairs. For more levels use marginal_homogeneity_test or symmetry_test."
+        )
+    b, c = (int(np.triu(each, 1).sum()) for each in (pairs.counts, pairs.counts.T))
     null = FixedStatistics(Question([b], [b + c], {}, {}, {"discordant pairs": [1]}))
 
     def law(options: Options) -> Answer:
-        square = Fraction(max(abs(b - c) - correction, 0) ** 2, b + c or 1)
-        pvalue = normal_pvalue(square, b > c, alternative, options.digits) if b + c else Fraction(1)
+        value = Fraction(max(abs(b - c) - correction, 0) ** 2, b + c or 1)
+        pvalue = normal_pvalue(value, b > c, alternative, options.digits) if b + c else Fraction(1)
         cautions = small_expected_notes(np.full(2, Fraction(b + c, 2)))
-        return Answer(pvalue, cautions, observed=Observed("X²", square, int(b + c > 0)))
+        return Answer(pvalue, cautions, observed=Observed("X²", value, int(b + c > 0)))
 
     statistic = replace(sufficient_statistic(null, law), law_at_one=True)
     direction = (
-        f"The odds ratio is the odds of {levels[1]} for {second} against {first}, in a pair."
+        f"The odds ratio is the odds of {levels[-1]} for {second} against {first}, in a pair."
     )
     label = MCNEMAR.label(pairs, direction=direction, options=switched_on(correction=correction))
     return run_test(label, null, statistic, options)

@@ -1,6 +1,6 @@
 """The Cochran-Mantel-Haenszel test of conditional independence."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from typing import Literal, TypeAlias, get_args
@@ -17,15 +17,20 @@ from exactab.inference.large_sample import HALF, ZERO, normal_pvalue
 from exactab.inference.nulls.linear import FourfoldStrata
 from exactab.inference.nulls.margins import STRATUM_MARGINS, FixedMargins
 from exactab.inference.options import Options, Seed
+from exactab.inference.scores import ScoresLike, checked_scores
 from exactab.inference.shapes import STRATA, Shape
 from exactab.inference.spec import CORRECTED, SIDES, Spec, Variant, named_test
 from exactab.inference.statistic import Statistic, chi_square
+from exactab.inference.statistics.correlation import Correlation
 from exactab.inference.statistics.orderings import WholeTable
 from exactab.inference.statistics.pooled_cells import PooledCells, pooled_cells
-from exactab.inference.strata import AxesLike, stratify
+from exactab.inference.statistics.row_means import row_means
+from exactab.inference.strata import AxesLike, Strata, stratify
+from exactab.inference.variants import RANK
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.results.result import Result
 
+Association: TypeAlias = Literal["general", "row-means", "correlation"]
 CmhVariance: TypeAlias = Literal["mantel-haenszel", "cochran"]
 
 
@@ -36,6 +41,9 @@ def _variants(shape: Shape) -> Iterator[Variant]:
         yield Variant(CMH.title, [*CORRECTED, {"variance": "cochran"}, *SIDES], 15)
     else:
         yield Variant(f"{CMH.title} of general association", rank=15)
+    if shape[-2:] != (2, 2):
+        yield Variant(f"{CMH.title} of row means", [{"association": "row-means"}], RANK)
+        yield Variant(f"{CMH.title} of correlation", [{"association": "correlation"}], RANK)
 
 
 CMH = Spec(
@@ -49,6 +57,9 @@ CMH = Spec(
 @named_test(CMH)
 def cmh_test(
     table: TableLike,
+    association: Association = "general",
+    row_scores: ScoresLike | None = None,
+    column_scores: ScoresLike | None = None,
     *,
     strata: AxesLike | None = None,
     alternative: Alternative = "two-sided",
@@ -68,6 +79,12 @@ def cmh_test(
     strata it is the test of general association (Landis, Heyman & Koch 1978), on (I − 1)(J − 1).
 
     Args:
+        association: What to look for. "general" is any. "row-means" is a difference between the
+            rows' mean column scores, on I − 1 degrees of freedom. "correlation" is a trend between
+            the two scores, on 1 (Mantel 1963), and takes an `alternative`.
+        row_scores: Any rationals, in a list or by level, or the "midranks" of all the subjects; by
+            default 0, 1, 2, ….
+        column_scores: The same, for the columns.
         variance: The hypergeometric one of "mantel-haenszel" (1959), or the binomial one of
             "cochran" (1954).
         correction: True takes one half from the difference, in 2x2 strata.
@@ -80,7 +97,23 @@ def cmh_test(
     )
     one_of("variance", variance, get_args(CmhVariance))
     one_of("correction", correction, (False, True))
+    general = one_of("association", association, get_args(Association)) == "general"
+    _refuse_idle(
+        association,
+        {
+            argument("row_scores"): row_scores is not None and association != "correlation",
+            argument("column_scores"): column_scores is not None and general,
+            argument("alternative", alternative): alternative != "two-sided"
+            and association == "row-means",
+            argument("variance", variance): variance == "cochran" and not general,
+            argument("correction", True): correction and not general,
+        },
+    )
     whole = stratify(table, strata)
+    if association == "row-means":
+        return _row_means(whole, column_scores, options)
+    if association == "correlation":
+        return _correlation(whole, row_scores, column_scores, options)
     layers = occupied_strata(whole)
     fourfold = layers.counts.shape[1:] == (2, 2)
     if not fourfold and (correction or alternative != "two-sided"):
@@ -102,12 +135,13 @@ def cmh_test(
         options={"alternative": alternative, "variance": variance, "correction": correction},
     )
     if fourfold and squares:
-        # Here the statistic orders tables as the distance of Σ a from its mean does.
-        rule = (
-            replace(options.rule, two_sided="score") if alternative == "two-sided" else options.rule
-        )
         statistic = _one_degree(pooled, correction, cautions, options)
-        return run_test(label, FourfoldStrata(layers), statistic, replace(options, rule=rule))
+        if method == "monte-carlo":
+            # Whole tables are drawn, so that a seed gives the p-value that it always has.
+            return run_test(
+                label, FixedMargins(layers, STRATUM_MARGINS, options), statistic, options
+            )
+        return run_test(label, FourfoldStrata(layers), statistic, _by_distance(options))
     ordering = WholeTable(lambda counts, _: sum(pooled.squares(counts.sum(axis=0)), ZERO))
     statistic = chi_square(
         sum(squares, ZERO), len(squares), ordering, cautions=cautions, working=pooled
@@ -115,15 +149,84 @@ def cmh_test(
     return run_test(label, FixedMargins(layers, STRATUM_MARGINS, options), statistic, options)
 
 
+def _refuse_idle(association: Association, idle: Mapping[str, bool]) -> None:
+    if option := next(filter(idle.get, idle), None):
+        raise InputError(
+            f"{option} does not apply to {argument('association', association)}; leave it out."
+        )
+
+
+def _row_means(strata: Strata, scores: ScoresLike | None, options: Options) -> Result:
+    row, column = strata.names[-2:]
+    scored = checked_scores(scores, strata.table, column, "column_scores")
+    layers = occupied_strata(strata)
+    label = CMH.label(
+        strata.table,
+        title=f"{CMH.title} of row means",
+        term=f"{row}:{column}",
+        direction=f"The levels of {row} are compared by {scored.text}.",
+        notes=layers.notes + scored.notes,
+        options={"association": "row-means"},
+    )
+    null = FixedMargins(layers, STRATUM_MARGINS, options)
+    return run_test(label, null, row_means(layers, scored, "X²"), options)
+
+
+def _correlation(
+    strata: Strata,
+    row_scores: ScoresLike | None,
+    column_scores: ScoresLike | None,
+    options: Options,
+) -> Result:
+    products = Correlation(strata, row_scores, column_scores)
+    (mean, variance), side = products.null.moments, options.rule.alternative
+    gap = products.null.observed - mean
+    square = gap**2 / variance if variance else ZERO
+    answer = Answer(
+        normal_pvalue(square, gap > 0, side, options.digits) if variance else Fraction(1)
+    )
+    working = replace(
+        products.working,
+        formula=r"X^2 = \frac{(T − E)^2}{V}",
+        header=["T", "its null mean E", "its variance V"],
+        rows=[[products.null.observed, mean, variance]],
+    )
+    observed = Observed("X²", square, int(variance > 0))
+    label = CMH.label(
+        strata.table,
+        title=f"{CMH.title} of correlation",
+        term=products.term,
+        direction=f"The correlation is between {products.scores_text}.",
+        notes=products.notes,
+        options={"association": "correlation", "alternative": side},
+    )
+    statistic = Statistic(observed, lambda _: answer, sided=True, classical=True, working=working)
+    return run_test(label, products.null, statistic, _by_distance(options))
+
+
+def _by_distance(options: Options) -> Options:
+    """A statistic on one degree of freedom orders tables as a sum's distance from its mean does."""
+    if options.rule.alternative != "two-sided":
+        return options
+    return replace(options, rule=replace(options.rule, two_sided="score"))
+
+
 def _one_degree(
     pooled: PooledCells, correction: bool, cautions: tuple[str, ...], options: Options
 ) -> Statistic:
     side = options.rule.alternative
-    gap: Fraction = int(pooled.observed[0, 0]) - pooled.expected[0, 0]
-    # The corrected difference, with the sign that makes larger more extreme.
-    excess = {"two-sided": abs(gap), "greater": gap, "less": -gap}[side] - correction * HALF
+
+    def signed(first: int) -> Fraction:
+        """Σ a − Σ E a, with the sign that makes larger more extreme."""
+        gap: Fraction = first - pooled.expected[0, 0]
+        return {"two-sided": abs(gap), "greater": gap, "less": -gap}[side]
+
+    excess = signed(int(pooled.observed[0, 0])) - correction * HALF
     square = (max(excess, ZERO) if side == "two-sided" else excess) ** 2 / pooled.covariance[0, 0]
     tail = side if side == "two-sided" else "greater"
     answer = Answer(normal_pvalue(square, excess > 0, tail, options.digits), cautions)
     observed = Observed("X²", square, 1)
-    return Statistic(observed, lambda _: answer, sided=True, classical=True, working=pooled)
+    ordering = WholeTable(lambda counts, _: signed(int(counts[:, 0, 0].sum())))
+    return Statistic(
+        observed, lambda _: answer, ordering, sided=True, classical=True, working=pooled
+    )

@@ -1,17 +1,17 @@
-"""The exact Cochran-Armitage test for trend."""
+"""The exact Cochran-Armitage test for trend, and with midranks the Wilcoxon-Mann-Whitney test."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Set, Sized
-from fractions import Fraction
+from collections.abc import Iterator
+from dataclasses import replace
 
-from exactab.data.table import TableLike, level_index
+from exactab.data.table import TableLike
 from exactab.engine.budget import Budget
 from exactab.engine.choices import Alternative, Arithmetic, Method, MidP, TwoSided
-from exactab.errors import InputError
 from exactab.inference.degenerate import empty_level_notes, informative
 from exactab.inference.driver import checked_options, run_test
 from exactab.inference.nulls.linear import FixedStatistics, sufficient_statistic
 from exactab.inference.nulls.question import Question
 from exactab.inference.options import Seed
+from exactab.inference.scores import ScoresLike, are_midranks, checked_scores, count_of, scale_text
 from exactab.inference.shapes import Shape, Shapes
 from exactab.inference.spec import (
     EXACT_RULES,
@@ -23,12 +23,14 @@ from exactab.inference.spec import (
     Variant,
     named_test,
 )
-from exactab.inference.strata import AxesLike, Strata, listing, stratify
-from exactab.numeric.convert import rational_rows, simplest
+from exactab.inference.statistics.comparisons import GroupComparison
+from exactab.inference.strata import AxesLike, stratify
+from exactab.inference.variants import sided_variants
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.numeric.types import NumberLike
 from exactab.results.result import Result
-from exactab.results.text import number_text
+
+_WILCOXON = "Wilcoxon-Mann-Whitney test"
 
 
 def _variants(shape: Shape) -> Iterator[Variant]:
@@ -36,15 +38,12 @@ def _variants(shape: Shape) -> Iterator[Variant]:
     sides = [{**LARGE_SAMPLE, **side} for side in (*PLAIN, *SIDES)]
     yield Variant("Large-sample test for trend", sides, 45)
     yield Variant("Odds ratio for each step of the score", EXACT_RULES, estimating=True)
+    yield from sided_variants(_WILCOXON, {"scores": "midranks"})
 
 
 def _scored_shape(options: Settings) -> Shape | None:
-    scores = options.get("scores")
-    return (
-        (2, max(2, len(scores)))
-        if isinstance(scores, Sized) and not isinstance(scores, str)
-        else None
-    )
+    count = count_of(options.get("scores"))
+    return None if count is None else (2, max(2, count))
 
 
 _SHAPES = Shapes(
@@ -59,11 +58,11 @@ TREND = Spec("trend_test", "Test for trend", _SHAPES, _variants, groups_in_colum
 @named_test(TREND)
 def trend_test(
     table: TableLike,
-    scores: Iterable[NumberLike] | Mapping[Hashable, NumberLike] | None = None,
+    scores: ScoresLike | None = None,
     *,
     strata: AxesLike | None = None,
     alternative: Alternative = "two-sided",
-    two_sided: TwoSided = "probability",
+    two_sided: TwoSided | None = None,
     odds_ratio: NumberLike = 1,
     method: Method = "exact",
     arithmetic: Arithmetic = "auto",
@@ -80,11 +79,16 @@ def trend_test(
     The asymptotic test uses the exact mean and variance.
 
     Args:
-        scores: Any rationals, in a list or by level; by default 0, 1, 2, ….
+        scores: Any rationals, in a list or by level; by default 0, 1, 2, …. "midranks" gives the
+            Wilcoxon-Mann-Whitney test with ties; any strata are ranked together.
+        two_sided: "probability", "central", "blaker" or "score". The default is the first, or
+            for midranks the last, which counts the outcomes as far from the mean.
 
     >>> trend_test([[4, 2, 0], [0, 2, 4]], alternative="greater").precise.pvalue
     Fraction(1, 154)
     """
+    ranked = are_midranks(scores)
+    usual: TwoSided = "score" if ranked else "probability"
     options = checked_options(
         method,
         arithmetic,
@@ -94,41 +98,29 @@ def trend_test(
         digits,
         budget,
         alternative=alternative,
-        two_sided=two_sided,
+        two_sided=usual if two_sided is None else two_sided,
         odds_ratio=odds_ratio,
+        usual_rule=usual,
     )
     layers = informative(stratify(table, strata, rows=2))
-    values = _column_scores(scores, layers)
     row, column = layers.names[-2:]
-    scored = [
-        f"{level}: {number_text(x, 6)}" for level, x in zip(layers.columns, values, strict=True)
-    ]
-    direction = (
-        f"The odds ratio is for {row}={layers.rows[1]} against {row}={layers.rows[0]}, "
-        f"per unit of the score of {column} ({listing(scored)})."
+    scored = checked_scores(scores, layers.table, column, "scores")
+    null = FixedStatistics(Question.of_strata(layers, scored.of(layers.columns).tolist()))
+    label = TREND.label(
+        layers.table,
+        title=_WILCOXON if ranked else None,
+        direction=f"The odds ratio is for {row}={layers.rows[1]} against {row}={layers.rows[0]}, "
+        f"per unit of {scored.text}.",
+        notes=layers.notes + empty_level_notes(layers.table, layers.axes[-1:]) + scored.notes,
     )
-    notes = layers.notes + empty_level_notes(layers.table, layers.axes[-1:])
-    null = FixedStatistics(Question.of_strata(layers, values))
-    label = TREND.label(layers.table, direction=direction, notes=notes)
-    return run_test(label, null, sufficient_statistic(null), options)
-
-
-def _column_scores(scores: object, layers: Strata) -> list[int | Fraction]:
-    count = len(layers.columns)
-    if scores is None:
-        return list(range(count))
-    if isinstance(scores, Mapping):
-        axis = layers.names[-1]
-        scored = {level_index(layers.table, axis, level): x for level, x in scores.items()}
-        scores = [scored[column] for column in sorted(scored)]
-    ordered = isinstance(scores, Iterable) and not isinstance(scores, str | Set)
-    rows = (
-        rational_rows(list(scores) if isinstance(scores, Iterator) else scores, "scores")
-        if ordered
-        else ()
-    )
-    if len(rows) != count or len(rows[0]) != 1:
-        raise InputError(
-            f"scores needs {count} numbers, one for each column in order; got {scores!r}."
+    statistic = sufficient_statistic(null)
+    if ranked:
+        words = (
+            "All the subjects are ranked by "
+            f"{scale_text(layers.table, column)}, and those in one column share their mean rank. "
+            "T is the second row's total."
         )
-    return [simplest(score) for (score,) in rows]
+        statistic = replace(
+            statistic, working=GroupComparison(words, groups=layers.table.margin(row, column))
+        )
+    return run_test(label, null, statistic, options)

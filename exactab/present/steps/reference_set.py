@@ -7,10 +7,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from exactab.data.table import Table
 from exactab.engine.loglinear.arrays import Integers
-from exactab.engine.loglinear.model import Counts, margin_totals
+from exactab.engine.loglinear.model import Counts, Margin, margin_totals
 from exactab.engine.tail import Tail
 from exactab.engine.univariate.rules import Rule
+from exactab.inference.nulls.constrained import ConstrainedTables
 from exactab.inference.nulls.margins import NO_INTERACTION, FixedMargins
 from exactab.inference.nulls.reference_set import Member, ReferenceSet
 from exactab.inference.statistics.orderings import CellSum
@@ -19,7 +21,14 @@ from exactab.present.derivation import Step
 from exactab.present.document import Formula
 from exactab.present.notation import subscripted
 from exactab.present.registry import DERIVATION
-from exactab.present.steps.tail import Outcomes, midp_of, midp_sentence, pvalue_recipe, tail_step
+from exactab.present.steps.tail import (
+    Outcomes,
+    midp_of,
+    midp_sentence,
+    ordering_of,
+    pvalue_recipe,
+    tail_step,
+)
 from exactab.present.steps.wording import (
     cell_name,
     equals,
@@ -49,7 +58,7 @@ _YATES = r"X^2 = Σ \frac{(|n − m| − c)^2}{m}"
 @DERIVATION.of(FixedMargins)
 def fixed_margins(result: Result, null: FixedMargins) -> list[Step]:
     """The model and its margins."""
-    return [_model(null), _Totals(null).step()] if null.counts.size else []
+    return [model_step(null.table, null.margins), _Totals(null).step()] if null.counts.size else []
 
 
 @DERIVATION.of(CellSum)
@@ -57,7 +66,9 @@ def sum_over_cells(result: Result, ordering: CellSum) -> list[Step]:
     """X² or G². In large samples, the first stands in for the probability."""
     if ordering.name == "probability" and result.method != "asymptotic":
         return []
-    return [_statistic(result, null_of(result, FixedMargins), ordering.name == "deviance")]
+    null = result.evidence.null
+    assert isinstance(null, FixedMargins | ConstrainedTables)
+    return [_statistic(result, null, ordering.name == "deviance")]
 
 
 @DERIVATION.of(ReferenceSet)
@@ -72,7 +83,7 @@ def exact_tail(result: Result, working: ReferenceSet) -> list[Step]:
         _Totals(null_of(result, FixedMargins)).generating_function(total),
         _distribution(working, working.tail, total),
         tail or step("The tail", rule, midp_sentence(result), "The tables are not listed here."),
-        _pvalue(result, working.tail, total),
+        added_tail(result, working.tail, total),
     ]
 
 
@@ -167,10 +178,11 @@ def _zeta(j: int) -> Expression:
     return sympy.Symbol(f"zeta_{j}", positive=True)
 
 
-def _model(null: FixedMargins) -> Step:
-    named = ([null.table.names[axis] for axis in margin] for margin in null.margins)
+def model_step(table: Table, model: tuple[Margin, ...]) -> Step:
+    """A log-linear model in words."""
+    named = ([table.names[axis] for axis in margin] for margin in model)
     margins = "; ".join(f"({', '.join(each)})" if each else "a constant" for each in named)
-    alike = null.margins == NO_INTERACTION and null.counts.shape[1:] == (2, 2)
+    alike = model == NO_INTERACTION and table.shape[1:] == (2, 2)
     meaning = " That is, every stratum has the same odds ratio." * alike
     return step(
         "The model",
@@ -179,7 +191,7 @@ def _model(null: FixedMargins) -> Step:
     )
 
 
-def _statistic(result: Result, null: FixedMargins, deviance: bool) -> Step:
+def _statistic(result: Result, null: FixedMargins | ConstrainedTables, deviance: bool) -> Step:
     fit, value = null.fit, result.precise.statistic
     corrected = bool(result.options.get("correction"))
     formula = _DEVIANCE if deviance else _YATES if corrected else _PEARSON
@@ -238,7 +250,8 @@ def _written(counts: Counts) -> str:
     return ("; " if counts.ndim == 2 else " | ").join(map(_written, counts))
 
 
-def _pvalue(result: Result, tail: Tail, total: int | None) -> Step:
+def added_tail(result: Result, tail: Tail, total: int | None) -> Step:
+    """The p-value as a sum of weights out of a `total`, or with none, of probabilities."""
     midp = midp_of(result)
     parts = [tail.beyond, tail.tied, *([tail.observed] if midp == "observed" else [])]
     short = total is not None and is_short(total)
@@ -246,12 +259,14 @@ def _pvalue(result: Result, tail: Tail, total: int | None) -> Step:
     added = f"{beyond} + {tied}" + "".join(f" − {x}" for x in own) + " × 0.5" * bool(midp)
     if short:
         added = rf"\frac{{{added}}}{{{total}}}"
+    if ordering_of(result) == "central":
+        added = f"min(1, 2 ({added}))"
     return step(
         "The p-value",
-        f"Add the {'weight' if short else 'probability'} of the tables beyond the observed one to "
-        "that of the tables tied with it, itself among them:",
+        f"Add the {'weight' if short else 'probability'} of the outcomes beyond the observed one "
+        "to that of those tied with it, itself among them:",
         Formula(f"p = {added} {equals(result.precise.pvalue)}")
-        if result.df
+        if tail.observed < 1
         else Formula(f"p {equals(result.precise.pvalue)}"),
         recipes=pvalue_recipe(result),
     )

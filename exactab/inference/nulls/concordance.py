@@ -1,0 +1,162 @@
+"""A table with both margins fixed, in which its number of concordant pairs is tested."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from exactab.engine.budget import SECOND, Meter
+from exactab.engine.distribution import Distribution
+from exactab.engine.loglinear.model import Counts
+from exactab.engine.permutation.groups import concordance_within
+from exactab.engine.permutation.network import left_less_right
+from exactab.engine.permutation.two_way import concordance, concordance_weights, concordance_work
+from exactab.engine.solution import Solution
+from exactab.engine.tail import Tail
+from exactab.engine.univariate.rules import Rule
+from exactab.errors import argument
+from exactab.inference.answer import ONE_POINT, Answer
+from exactab.inference.large_sample import HALF
+from exactab.inference.nulls.linear import ConditionalWorking, solved
+from exactab.inference.nulls.model import Draws, NullModel, Sampler
+from exactab.inference.nulls.reference_set import WeighedTail
+from exactab.inference.nulls.scored_tables import ScoredTables, exact_solution, shuffler
+from exactab.inference.options import Options
+from exactab.inference.statistic import Statistic
+from exactab.inference.strata import Strata
+from exactab.results.evidence import TailWorking
+
+_WHOLE_DISTRIBUTION = 2 * SECOND
+"""Past this much work, the tail alone is found where the rule and the table's shape allow."""
+_MOST_ROWS_AT_ONCE = 4
+_NEED_DISTRIBUTION = ("probability", "blaker")
+_CELLS_AT_ONCE = 2**18
+
+
+@dataclass(frozen=True)
+class PermutationLaw(TailWorking):
+    """The exact distribution of a statistic that is sufficient for no parameter."""
+
+    solution: Solution
+
+    @property
+    def distribution(self) -> Distribution | None:
+        return self.solution.distribution
+
+
+@dataclass(frozen=True)
+class Concordance(NullModel):
+    """One table with no empty level, or none. J counts its concordant pairs of subjects.
+
+    Pairs in one row are left out, and those in one column count by half. So with P pairs in all,
+    2 J − P is S, the concordant pairs less the discordant ones.
+    """
+
+    table: Strata
+    stretch = 4
+
+    @property
+    def counts(self) -> Counts:
+        """The observed table."""
+        return np.asarray(self.table.counts.sum(axis=0))
+
+    @cached_property
+    def pairs(self) -> int:
+        """P, the number of pairs of subjects in different rows."""
+        rows = self.counts.sum(axis=1).tolist()
+        return int(sum(rows) ** 2 - sum(n * n for n in rows)) // 2
+
+    @cached_property
+    def excess(self) -> int:
+        """S."""
+        return int(concordance(self.counts))
+
+    @property
+    def observed(self) -> Fraction:
+        """J."""
+        return Fraction(self.pairs + self.excess, 2)
+
+    @property
+    def moments(self) -> tuple[Fraction, Fraction]:
+        """J's null mean and variance, allowing for ties on both axes (Kendall 1947)."""
+        margins = [self.counts.sum(axis=axis).tolist() for axis in (1, 0)]
+        n = sum(margins[0])
+        if n < 2:
+            return Fraction(0), Fraction(0)
+
+        def untied(terms: tuple[int, ...]) -> int:
+            """Ordered pairs or triples that are not all in one row, times those for columns."""
+            own = [
+                [np.prod([t - x for x in terms], dtype=object) for t in (n, *m)] for m in margins
+            ]
+            return int((own[0][0] - sum(own[0][1:])) * (own[1][0] - sum(own[1][1:])))
+
+        variance = Fraction(untied((0, 1)), 2 * n * (n - 1))
+        variance += Fraction(untied((0, 1, 2)), 9 * n * (n - 1) * (n - 2) or 1)
+        return Fraction(self.pairs, 2), variance / 4
+
+    def exact(self, statistic: Statistic, options: Options, meter: Meter) -> Answer:
+        counts, rule = self.counts, options.rule
+        if not len(self.table.counts):
+            solution: Solution = exact_solution({0: 1}, 0, HALF, options, meter)
+        elif 2 in counts.shape:
+            solution = self._as_ranks().solution(options, meter)
+        elif (
+            rule.ordering not in _NEED_DISTRIBUTION
+            and max(counts.shape) <= _MOST_ROWS_AT_ONCE
+            and concordance_work(counts) > _WHOLE_DISTRIBUTION
+        ):
+            return self._tail_alone(rule, meter)
+        else:
+            weights = {s + self.pairs: w for s, w in concordance_weights(counts, meter).items()}
+            solution = exact_solution(weights, self.pairs + self.excess, HALF, options, meter)
+        answer = solved(ConditionalWorking(solution), options)
+        return replace(answer, estimator=None, working=PermutationLaw(solution))
+
+    def _as_ranks(self) -> ScoredTables:
+        """With two rows or two columns, S is the second one's total of centred midranks."""
+        counts = self.counts.astype(object)
+        scores = np.full(counts.shape, Fraction(self.pairs, 2 * counts.sum()))
+        if len(counts) == 2:
+            scores[1] += left_less_right(counts.sum(axis=0)) * HALF
+        else:
+            scores[:, 1] += left_less_right(counts.sum(axis=1)) * HALF
+        return ScoredTables(self.table, scores, "J")
+
+    def _tail_alone(self, rule: Rule, meter: Meter) -> Answer:
+        s, far = self.excess, self.pairs + 1
+        spans = [range(-far, s), range(s, s + 1)]
+        if rule.ordering == "score":
+            spans = [range(1 - abs(s), abs(s)), range(-abs(s), abs(s) + 1)][not s :]
+            spans += [range(s, s + 1)] * (rule.midp == "observed")
+        found = concordance_within(self.counts, spans, meter)
+        if rule.ordering == "score":
+            inside, within, *own = [Fraction(0)] * (not s) + found
+            tail = Tail(1 - within, within - inside, own[0] if own else within - inside)
+        else:
+            below, at = found
+            above = 1 - below - at
+            beyond = {"less": below, "greater": above}.get(rule.ordering, min(below, above))
+            tail = Tail(beyond, at, at)
+        pvalue = min(tail.pvalue(rule) * (2 if rule.ordering == "central" else 1), Fraction(1))
+        return Answer(pvalue, working=WeighedTail(tail))
+
+    def sampling_obstacle(self, options: Options) -> str | None:
+        if options.rule.ordering not in _NEED_DISTRIBUTION:
+            return None
+        return f"{argument('two_sided', options.rule.two_sided)} needs J's exact distribution"
+
+    def sampler(self, statistic: Statistic, options: Options, meter: Meter) -> Sampler:
+        if not len(self.table.counts):
+            return Sampler.alone((ONE_POINT,))
+        tables, seen, ordering = shuffler(self.table), self.excess, options.rule.ordering
+
+        def draw(generator: np.random.Generator, count: int) -> Draws:
+            drawn = concordance(tables.draw(generator, count)[:, 0])
+            gaps = abs(drawn) - abs(seen) if ordering == "score" else drawn - seen
+            signs = np.sign(-gaps if ordering == "less" else gaps).astype(np.int64)
+            return Draws(signs, np.asarray(drawn == seen, dtype=bool))
+
+        size = self.counts.size
+        return Sampler(draw, _CELLS_AT_ONCE // size + 1, tables.work + 40 * size, 80 * size)

@@ -1,0 +1,1 @@
+"""Tests of counts against given chances or rates."""

@@ -1,0 +1,1 @@
+"""Tests for tables whose levels have an order."""

@@ -1,8 +1,8 @@
 """The scores that a test gives to the levels of an ordered axis."""
 
-import numbers
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Set, Sized
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from typing import Literal, TypeAlias
 
@@ -99,7 +99,7 @@ def count_of(scores: object) -> int | None:
 
 def _uneven_notes(axis: str, levels: Sequence[Hashable], option: str) -> tuple[str, ...]:
     """Scores of 0, 1, 2 give another test than numeric levels would, unless those rise evenly."""
-    values = [float(x) for x in levels if isinstance(x, numbers.Real)]
+    values = [float(x) for x in levels if isinstance(x, int | float | Fraction | Decimal)]
     if len(values) < max(len(levels), 3) or np.allclose(np.diff(values, 2), 0, atol=1e-12):
         return ()
     return (

@@ -1,5 +1,6 @@
 """All the tables of a constrained reference set, and the probability of the observed one."""
 
+import gmpy2
 import numpy as np
 
 from exactab.engine.budget import Meter
@@ -28,6 +29,9 @@ def constrained_probability(tables: Constrained, meter: Meter) -> Mpq:
             # This is the table's probability given its margins, over that of the covariate's total.
             weights = linear_weights(counts, scores, meter)
             margins = [*counts.sum(axis=0).tolist(), *counts.sum(axis=1).tolist()]
-            own: Mpq = factorial_ratio(margins, [*counts.ravel().tolist(), int(counts.sum())], meter)
-            return own * sum(weights.values()) / weights[(counts * scores).sum()]
+            own: Mpq = factorial_ratio(
+                margins, [*counts.ravel().tolist(), int(counts.sum())], meter
+            )
+            chance: Mpq = gmpy2.mpq(weights[(counts * scores).sum()], sum(weights.values()))
+            return own / chance
     return probability_among(constrained_paths(tables, meter), meter)

@@ -47,7 +47,7 @@ class QuadraticForm:
         contrasts = self._contrasts.astype(float).T / np.sqrt(self._variances.astype(float))
         excess = (((steps + gap) @ contrasts) ** 2).sum(axis=1) - nearest_float(seen)
         reach = (((abs(steps) + abs(gap)) @ abs(contrasts)) ** 2).sum(axis=1)
-        signs = np.sign(excess).astype(np.int64)
+        signs: Integers = np.sign(excess).astype(np.int64)
         close = np.flatnonzero(abs(excess) <= _ROUNDING * (reach + nearest_float(seen)))
         doubtful = list(map(tuple, points[close].tolist()))
         distinct = set(doubtful)

@@ -159,11 +159,11 @@ def log_mean_limits(count: int, rule: Rule, alpha: Fraction, digits: int, meter:
     reach = math.sqrt(3 * nats + 12) + math.sqrt(nats + 2.31 * (digits + _SPARE_DIGITS))
     low, high = (int(max(math.sqrt(count) + side * reach, 0) ** 2) for side in (-1, 1))
     meter.spend(30 * _WORK_PER_TERM * (high - low), (high - low) * (400 + digits))
-    with binary_precision(2 * digits + 2 * _SPARE_DIGITS) as working:
+    with binary_precision(places := 2 * (digits + _SPARE_DIGITS)):
         terms = [gmpy2.mpfr(1)]
         for y in range(low + 1, high + 1):
             terms.append(terms[-1] * max(count, 1) / y)
-        scale = gmpy2.exp2(working.precision) / min(terms[0], terms[-1])
+        scale = gmpy2.exp10(places) / min(terms[0], terms[-1])
         weights = [gmpy2.mpz(term * scale) for term in terms]
     lattice = Lattice(Fraction(low), Fraction(1), range(len(weights)), weights)
     return log_limits(ExactFamily(lattice, count - low, digits, meter), rule, alpha)

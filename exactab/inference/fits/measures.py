@@ -1,6 +1,7 @@
 """Limits for a proportion and for kappa: from those of a log odds ratio, or in large samples."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -19,16 +20,20 @@ from exactab.numeric.types import Context, Mpf, Number
 from exactab.results.interval import DirectEstimator, Estimate, Estimator
 
 
-def tail_shares(
-    level: Fraction, alternative: Alternative, two_sided: TwoSided | None
-) -> tuple[Fraction | None, Fraction | None]:
-    """What a large-sample interval leaves out below and above; None on a side with no limit."""
+def sided_limits(
+    limit: Callable[[int, Fraction | None], Number],
+    level: Fraction,
+    alternative: Alternative,
+    two_sided: TwoSided | None,
+) -> Interval:
+    """A large-sample interval. `limit` takes a side, −1 or 1, and any tail to leave out."""
     if two_sided not in (None, "central"):
         named = argument("two_sided", two_sided)
         raise InputError(f"{named} does not apply to a large-sample interval; leave it out.")
     if two_sided or alternative == "two-sided":
-        return (1 - level) / 2, (1 - level) / 2
-    return (None, 1 - level) if alternative == "less" else (1 - level, None)
+        return Interval(limit(-1, (1 - level) / 2), limit(1, (1 - level) / 2))
+    below, above = (None, 1 - level) if alternative == "less" else (1 - level, None)
+    return Interval(limit(-1, below), limit(1, above))
 
 
 def sample_proportion(events: int, trials: int, digits: int) -> Estimate:
@@ -86,7 +91,7 @@ class WilsonProportion:
             # The two roots multiply to share² / (1 + 2 pull), so the lower needs no subtraction.
             return to_number(far / (1 + 2 * pull) if z >= 0 else share**2 / far)
 
-        return Interval(*map(limit, (-1, 1), tail_shares(level, self.alternative, two_sided)))
+        return sided_limits(limit, level, self.alternative, two_sided)
 
 
 @dataclass(frozen=True)
@@ -114,9 +119,9 @@ class ExactKappa:
         if log != log or not log:
             return log
         if not isinstance(solution, ExactSolution):
-            family, log = solution.family(), min(max(float(log), -1e3), 1e3)
+            family, slope = solution.family(), min(max(float(log), -1e3), 1e3)
             steps = family.distances * float(family.step)
-            logs = family.logs + (log - family.base) * steps
+            logs = family.logs + (slope - family.base) * steps
             shift = np.average(steps, weights=np.exp(logs - logs.max()))
             return to_number(float(self.point.value) + float(shift / self.room))
         lattice = solution.lattice
@@ -160,7 +165,7 @@ class WaldKappa:
             end = wald_limit(lambda _: self.point.value, reach, side, self.digits)
             return Fraction(1) if end > 1 else end
 
-        return Interval(*map(limit, (-1, 1), tail_shares(level, self.alternative, two_sided)))
+        return sided_limits(limit, level, self.alternative, two_sided)
 
 
 def _with_notes(limits: Interval, scale: str) -> Interval:

@@ -11,7 +11,7 @@ from exactab.engine.univariate.poisson import Cuts, PoissonCount, log_mean_limit
 from exactab.engine.univariate.rules import Rule
 from exactab.inference.answer import Answer
 from exactab.inference.fits.intervals import log_of
-from exactab.inference.fits.measures import tail_shares
+from exactab.inference.fits.measures import sided_limits
 from exactab.inference.large_sample import normal_quantile
 from exactab.inference.nulls.model import Draws, NullModel, Sampler
 from exactab.inference.options import Options
@@ -122,4 +122,4 @@ class ScoreRate:
                 (far if z >= 0 else events**2 / far) / to_mpf(working, self.null.exposure)
             )
 
-        return Interval(*map(limit, (-1, 1), tail_shares(level, self.alternative, two_sided)))
+        return sided_limits(limit, level, self.alternative, two_sided)

@@ -49,7 +49,9 @@ class ScoredTables(FixedStatistics):
     def __init__(self, strata: Strata, scores: Rationals, name: str) -> None:
         self._strata, self._name, self.unbiased = strata, name, False
         counts = strata.counts
-        self._open = counts.any(axis=2, keepdims=True) & counts.any(axis=1, keepdims=True)
+        self._open = np.asarray(
+            counts.any(axis=2, keepdims=True) & counts.any(axis=1, keepdims=True)
+        )
         self.scores = np.where(self._open, scores, 0)
         whole, self._unit = whole_multiple(self.scores.ravel().tolist())
         self._whole = np.array(whole, dtype=object).reshape(counts.shape)

@@ -106,7 +106,11 @@ def poisson_test(
         two_sided=two_sided,
     )
     null = positive_ratio(rate, "rate")
-    table = Table([events], {"count": ["events"]}) if np.isscalar(events) else as_table(events)
+    table = (
+        Table([events], {"count": ["events"]})
+        if isinstance(events, int | float | np.number)
+        else as_table(events)
+    )
     if table.shape != (1,) and table.shape[-1] != 2:
         raise InputError(
             f"Got {shape_text(table.shape)} counts of events; poisson_test needs one, a pair, or a "

@@ -158,9 +158,9 @@ class LineSums:
             done = (lengths == 1) | ((tangent >= 0) & (rest <= small))
             low, high = weight @ done, rest @ done
             estimate, going = high, np.flatnonzero(~done)
-            places = places.take(going, axis=1)
-            lengths, base, start, cost, weight, tangent, fall = (
-                each.take(going) for each in (lengths, base, start, cost, weight, tangent, fall)
+            places, lengths = places.take(going, axis=1), lengths.take(going)
+            base, start, cost, weight, tangent, fall = (
+                each.take(going) for each in (base, start, cost, weight, tangent, fall)
             )
             if self._stride:
                 wanted = self._stride * (1 + np.maximum(cost - start, 0) / 2)

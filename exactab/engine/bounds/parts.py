@@ -6,7 +6,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +14,7 @@ from exactab.engine.bounds.enclosure import SLIP, log_sum
 from exactab.engine.bounds.entries import Entry, Tabulation
 from exactab.engine.bounds.moves import Prefixes, ordered_moves, swaps
 from exactab.engine.budget import Meter
-from exactab.engine.loglinear.arrays import Floats, Integers, distinct, run_starts
-
-Scalar = TypeVar("Scalar", bound=np.generic)
+from exactab.engine.loglinear.arrays import Floats, Integers, Scalar, distinct, run_starts
 
 _STANDARD_TILTS = np.geomspace(0.25, 400, 28)
 """The tilts at which Chernoff's inequality is tried, times the standard deviation."""

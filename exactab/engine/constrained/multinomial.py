@@ -17,7 +17,15 @@ from exactab.engine.loglinear.factorials import factorial_ratio, factors, gcd_wo
 from exactab.engine.loglinear.fiber import Fiber, fiber
 from exactab.engine.loglinear.layer import Layer
 from exactab.engine.loglinear.model import Counts
-from exactab.engine.loglinear.scores import Deviance, Keys, Pearson, Probability, Score, log_key
+from exactab.engine.loglinear.scores import (
+    Deviance,
+    ExactScore,
+    Keys,
+    Pearson,
+    Probability,
+    Score,
+    log_key,
+)
 from exactab.numeric.types import Mpq
 
 
@@ -96,5 +104,5 @@ class _Tilted(Score):
         tilt = (value - self.observed[cell]) * self._plain.packed_log(self._odds[cell])
         return self._plain.exact(cell, value) - tilt
 
-    def sign(self, total: int) -> int:
+    def sign(self, total: ExactScore) -> int:
         return self._plain.sign(total)

@@ -1,16 +1,17 @@
 """The few array operations that the network is made of."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-Integers: TypeAlias = NDArray[Any]
+Integers: TypeAlias = NDArray[np.signedinteger]
 """Machine integers: counts, positions or keys."""
 Floats: TypeAlias = NDArray[np.float64]
-Weights: TypeAlias = NDArray[Any]
-"""An object array of mpz."""
+Weights: TypeAlias = NDArray[np.object_]
+"""An array of mpz or, within a `Ring`, of whatever stands for them."""
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 
 def fan(first: Integers, stop: Integers) -> tuple[Integers, Integers]:
@@ -34,7 +35,10 @@ def run_starts(ordered: Integers) -> Integers:
 
 
 def distinct(columns: Sequence[Integers], rows: int) -> tuple[Integers, Integers]:
-    """One position for each distinct row, in lexicographic order, and each row's rank."""
+    """One position for each distinct row, in lexicographic order, and each row's rank.
+
+    Invariant: `keys` orders the rows as the columns so far do, and every key is below `size`.
+    """
     keys, size = np.zeros(rows, dtype=np.int64), 1
     for column in columns if rows else ():
         low = int(column.min())
@@ -63,10 +67,16 @@ def _ranks(keys: Integers, size: int) -> tuple[Integers, int]:
     return places[keys] - 1, int(places[-1])
 
 
-def mapped(function: Callable[[int], Any], values: Integers, dtype: Any) -> NDArray[Any]:
+@overload
+def mapped(  # type: ignore[overload-overlap]
+    function: Callable[[int], float], values: Integers, dtype: type[float]
+) -> Floats: ...
+@overload
+def mapped(function: Callable[[int], object], values: Integers, dtype: type[object]) -> Weights: ...
+def mapped(function: Callable[[int], object], values: Integers, dtype: type) -> Floats | Weights:
     """A function of each value, called once for each distinct one."""
     examples, ranks = distinct([values], len(values))
-    results = np.empty(len(examples), dtype=dtype)
+    results: Weights = np.empty(len(examples), dtype=dtype)
     results[:] = [function(value) for value in values[examples].tolist()]
     return np.asarray(results[ranks])
 
@@ -81,7 +91,7 @@ def batches(sizes: Integers, limit: int) -> Iterator[slice]:
         first = stop
 
 
-def running_totals(weights: Weights) -> Weights:
+def running_totals(weights: NDArray[Scalar]) -> NDArray[Scalar]:
     """The sum of the weights before each position, and of them all."""
     totals = np.zeros(len(weights) + 1, dtype=weights.dtype)
     np.cumsum(weights, out=totals[1:])

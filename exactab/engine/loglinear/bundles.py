@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from exactab.engine.budget import Meter
 from exactab.engine.loglinear.arrays import Integers, Weights, batches, fan, run_starts
 from exactab.engine.loglinear.rings import Ring
 
@@ -75,11 +76,11 @@ class Ancestry:
         """The memory held."""
         return 2 * (self.parent.nbytes + self.run_first.nbytes) + self.starts.nbytes
 
-    def weights(self, ring: Ring, earlier: Weights, choices: Weights) -> Weights:
+    def weights(self, ring: Ring, earlier: Weights, choices: Weights, meter: Meter) -> Weights:
         """The bundles' weights, from those of the earlier bundles and of the choices."""
         if len(self.run_first):
             earlier = np.hstack([earlier, ring.run_sums(earlier, self.run_first, self.run_stop)])
-        return ring.merged(earlier, self.parent, choices, self.choice, self.starts)
+        return ring.merged(earlier, self.parent, choices, self.choice, self.starts, meter)
 
 
 class Front:
@@ -89,11 +90,12 @@ class Front:
         self.span = span
         self.places = np.ones(1, dtype=np.int64)
         self.steps: list[Ancestry] = []
+        self._step_bytes = 0
 
     @property
     def nbytes(self) -> int:
         """The memory held."""
-        return self.places.nbytes + sum(step.nbytes for step in self.steps)
+        return self.places.nbytes + self._step_bytes
 
     def below(self, nodes: Integers, heights: Integers) -> Integers:
         """The position after each node's pool and all its bundles lower than a height."""
@@ -110,8 +112,12 @@ class Front:
         low, high = self.below(source, crossing.floor), self.below(source, crossing.ceiling)
         return Reach(crossing, self.first(source), low, high)
 
-    def advance(self, reach: Reach) -> None:
-        """Cross a layer, a few target nodes at a time."""
+    def advance(self, reach: Reach, meter: Meter) -> None:
+        """Cross a layer, a few target nodes at a time.
+
+        Invariant: `places` rises strictly, so a node's bundles are a run, in order of key. Each arc
+        adds a constant to its source's run, and equal places at the target merge into one bundle.
+        """
         arcs, pooling = reach.crossing, reach.pooling
         bases = arcs.target * np.int64(self.span)
         shifts = bases - arcs.source * np.int64(self.span) + arcs.rise
@@ -119,6 +125,7 @@ class Front:
         sizes = np.add.reduceat(reach.high - reach.low + 1, edges[:-1])
         places, parents, choices, starts, done = [], [], [], [], 0
         for part in batches(sizes, BATCH):
+            meter.spend(0)
             first, stop = edges[part.start], edges[part.stop]
             arc, parent = fan(reach.low[first:stop], reach.high[first:stop])
             arc += first
@@ -133,9 +140,20 @@ class Front:
             choices.append(arcs.choice[np.append(arc, pooling[runs])[order]])
             starts.append((new + done).astype(np.int32))
             done += len(order)
-        self.places = np.concatenate(places)
-        del places
-        entries = np.concatenate(parents), np.concatenate(choices)
+        self.places, parent, choice = (_joined(each, meter) for each in (places, parents, choices))
         pooled = reach.first[pooling], reach.low[pooling]
-        edges = np.concatenate([*starts, np.array([done], dtype=np.int32)])
-        self.steps.append(Ancestry(arcs.position, *entries, edges, *pooled))
+        edges = _joined([*starts, np.array([done], dtype=np.int32)], meter)
+        self.steps.append(Ancestry(arcs.position, parent, choice, edges, *pooled))
+        self._step_bytes += self.steps[-1].nbytes
+
+
+def _joined(pieces: list[Integers], meter: Meter) -> Integers:
+    """The pieces end to end. They are let go as they are copied, and the clock is watched."""
+    whole = np.empty(sum(map(len, pieces)), dtype=pieces[0].dtype)
+    stop = len(whole)
+    while pieces:
+        meter.spend(0)
+        piece = pieces.pop()
+        whole[stop - len(piece) : stop] = piece
+        stop -= len(piece)
+    return whole

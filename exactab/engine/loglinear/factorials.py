@@ -4,20 +4,19 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from typing import Any
 
 import gmpy2
 
 from exactab.engine.budget import Meter
-from exactab.numeric.convert import Mpz
 from exactab.numeric.log_sums import coprime_bases
+from exactab.numeric.types import Mpq, Mpz
 
 MPZ_BYTES = 88
 """What an mpz in an object array takes besides its digits."""
 _SMALL_PRIMES = [p for p in range(2, 256) if gmpy2.is_prime(p)]
 
 
-def factorial_ratio(above: Iterable[int], below: Iterable[int], meter: Meter) -> Any:
+def factorial_ratio(above: Iterable[int], below: Iterable[int], meter: Meter) -> Mpq:
     """Π above! / Π below! as an mpq. Factorials of like size cancel before they are formed.
 
     >>> factorial_ratio([10**12, 3], [10**12 - 1, 2, 2], Meter())
@@ -27,10 +26,11 @@ def factorial_ratio(above: Iterable[int], below: Iterable[int], meter: Meter) ->
     pairs = list(itertools.zip_longest(*ordered, fillvalue=0))
     bits = sum(abs(top - bottom) * max(top, bottom).bit_length() for top, bottom in pairs)
     meter.spend(gcd_work(bits), 2 * bits)
-    return gmpy2.mpq(
+    ratio: Mpq = gmpy2.mpq(
         product([_falling(top, bottom) for top, bottom in pairs if top > bottom]),
         product([_falling(bottom, top) for top, bottom in pairs if top < bottom]),
     )
+    return ratio
 
 
 def gcd_work(bits: float) -> float:
@@ -53,7 +53,8 @@ def product(factors: list[Mpz]) -> Mpz:
 
 def _falling(top: int, bottom: int) -> Mpz:
     """top! / bottom!."""
-    return gmpy2.comb(gmpy2.mpz(top), top - bottom) * gmpy2.fac(top - bottom)
+    ratio: Mpz = gmpy2.comb(gmpy2.mpz(top), top - bottom) * gmpy2.fac(top - bottom)
+    return ratio
 
 
 @lru_cache(maxsize=2**14)

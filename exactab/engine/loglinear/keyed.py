@@ -29,10 +29,12 @@ class KeyedNetwork:
         meter.spend(60 * arcs, network_bytes(layers) + 32 * nodes + 60 * widest)
         self.layers = layers
         tables, self.margin = _key_tables(layers, score, meter)
+        self._meter = meter
         self._keys = [_choice_keys(layer, tables) for layer in layers]
         self._least = [self._extremes(np.minimum, backward) for backward in (False, True)]
         before, after = self._least
         for position, layer in enumerate(layers):
+            meter.spend(0)
             # Capping the first two terms keeps dead ends from overflowing.
             reached = np.minimum(before[position][layer.source], _UNREACHED // 2)
             best = reached + self._keys[position][layer.choice] + after[position + 1][layer.target]
@@ -65,6 +67,7 @@ class KeyedNetwork:
         values = [np.zeros(1, dtype=np.int64)] * (count + 1)
         unreached = _UNREACHED if extreme is np.minimum else -_UNREACHED
         for position in reversed(range(count)) if backward else range(count):
+            self._meter.spend(0)
             layer = self.layers[position]
             source, target, start, end = _oriented(layer, position, backward)
             values[end] = np.full(layer.sources if backward else layer.targets, unreached)

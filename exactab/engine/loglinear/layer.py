@@ -3,13 +3,12 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.engine.budget import Meter
+from exactab.engine.budget import SECOND, Meter
 from exactab.engine.loglinear.arrays import Integers, Weights, distinct
 from exactab.engine.loglinear.factorials import (
     MPZ_BYTES,
@@ -19,6 +18,9 @@ from exactab.engine.loglinear.factorials import (
     product_work,
 )
 from exactab.engine.loglinear.fiber import Fiber
+from exactab.numeric.types import Mpq
+
+_BATCH_WORK = SECOND / 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,11 @@ class Layer:
         )
 
     def weights(self, meter: Meter, held: float) -> Weights:
-        """The least whole numbers in the ratio of the choices' weights."""
+        """The least whole numbers in the ratio of the choices' weights.
+
+        Each factorial is taken over the least in its column, or under the greatest, so that a
+        weight's length follows the range of the counts and not their size.
+        """
         above, below = self.factorials()
         bits = sum(float(np.ptp(c)) * int(c.max()).bit_length() for c in (*above, *below))
         tilted = list(zip(self.odds, self.values.T, strict=False))
@@ -68,16 +74,25 @@ class Layer:
         each = (len(above) + len(below)) * product_work(bits / 2, bits / 4) + gcd_work(bits) / 8
         count = len(self.values)
         meter.spend(count * each, held + 3 * count * (60 + bits / 8))
-        weights = np.full(count, gmpy2.mpz(1), dtype=object)
+        factors = []
         for column in above:
             if (low := int(column.min())) < (high := int(column.max())):
-                weights *= _partial_products(range(low + 1, high + 1))[column - low]
+                factors.append((_partial_products(range(low + 1, high + 1)), column - low))
         for column in below:
             if (low := int(column.min())) < (high := int(column.max())):
-                weights *= _partial_products(range(high, low, -1))[high - column]
-        for odds, column in tilted:
-            weights *= _partial_products([odds] * int(np.ptp(column)))[column - column.min()]
-        return np.asarray(weights // gmpy2.gcd(*weights))
+                factors.append((_partial_products(range(high, low, -1)), high - column))
+        weights, common = np.full(count, gmpy2.mpz(1), dtype=object), gmpy2.mpz(0)
+        batch = max(1, int(_BATCH_WORK / each))
+        parts = [slice(first, first + batch) for first in range(0, count, batch)]
+        for part in parts:
+            meter.spend(0)
+            for products, places in factors:
+                weights[part] *= products[places[part]]
+            common = gmpy2.gcd(common, *weights[part])
+        for part in parts:
+            meter.spend(0)
+            weights[part] //= common
+        return weights
 
     def factorials(self) -> tuple[list[Integers], list[Integers]]:
         """The columns whose factorials stand above and below the line in the choices' weights."""
@@ -114,7 +129,7 @@ def choice_weights(layers: list[Layer], meter: Meter, held: float) -> tuple[list
     return choices, size
 
 
-def observed_weight(fiber: Fiber, layers: list[Layer], choices: list[Weights], meter: Meter) -> Any:
+def observed_weight(fiber: Fiber, layers: list[Layer], choices: list[Weights], meter: Meter) -> Mpq:
     """The observed table's weight on the scale of the choices' weights, as an mpq."""
     above: list[int] = []
     below: list[int] = fiber.observed.tolist()

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from exactab.engine.loglinear.arrays import Scalar
 
 Margin: TypeAlias = tuple[int, ...]
 """The axes that a margin keeps, in rising order."""
@@ -44,7 +46,7 @@ def decomposition(margins: Sequence[Margin]) -> list[tuple[Margin, Margin]] | No
     return [(left[0], ()), *reversed(peeled)]
 
 
-def margin_totals(values: NDArray[Any], margin: Margin) -> NDArray[Any]:
+def margin_totals(values: NDArray[Scalar], margin: Margin) -> NDArray[Scalar]:
     """The totals of a margin, shaped to broadcast against the table."""
     summed = tuple(axis for axis in range(values.ndim) if axis not in margin)
     return np.asarray(values.sum(axis=summed, keepdims=True))

@@ -7,18 +7,20 @@ only a few digits, so doubles solve for it unless the counts span too many order
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
 from exactab.engine.budget import Meter
+from exactab.engine.loglinear.arrays import Scalar
 from exactab.engine.loglinear.face import cell_span
 from exactab.engine.loglinear.model import Counts, Margin, cell_totals
 from exactab.errors import ExactabError
 
-Reals = NDArray[Any]
+Reals: TypeAlias = NDArray[np.object_]
+"""An array of mpfr or, where a few digits will do, of doubles."""
 
 _SCALING_CYCLES = 25
 _SPREAD_FOR_DOUBLES = 1e7
@@ -48,15 +50,17 @@ class NewtonFit:
         free = np.array(sorted(cell_span(face, ordered).basis))
         self.rank = len(free)
         self._number(free, size, counts.shape[axis])
-        self._factors = _exp(self._scaled_logs())
+        with gmpy2.context():
+            self._factors = _exp(self._scaled_logs())
 
     def counts(self, digits: int) -> Reals:
         """The fitted counts of the facial set, as mpfr with `digits` correct digits."""
         solve, drift, damped, last = None, math.inf, 0, math.inf
         while damped < _MOST_DAMPED_STEPS:
-            rough = self._fitted()
-            spread = self._observed.max() / rough.min()
-            bits = math.ceil(digits * math.log2(10)) + 2 * int(gmpy2.log2(spread)) + 64
+            with gmpy2.context():
+                rough = self._fitted()
+                spread = self._observed.max() / rough.min()
+                bits = math.ceil(digits * math.log2(10)) + 2 * int(gmpy2.log2(spread)) + 64
             self._meter.spend(self._totals.size * (500 + bits), len(rough) * (300 + bits))
             with gmpy2.context(precision=bits):
                 fitted = self._fitted()
@@ -80,7 +84,7 @@ class NewtonFit:
     def _fitted(self) -> Reals:
         return np.asarray(self._factors[self._totals].prod(axis=1))
 
-    def _sums(self, values: Reals, size: int = 0) -> Reals:
+    def _sums(self, values: NDArray[Scalar], size: int = 0) -> NDArray[Scalar]:
         sums = np.zeros(size or len(self._observed), dtype=values.dtype)
         for column in self._totals.T:
             np.add.at(sums, column, values)
@@ -111,7 +115,11 @@ class NewtonFit:
         self._place[self._shared] = sizes.max() + np.arange(len(self._shared))
 
     def _solver(self, fitted: Reals, in_doubles: bool) -> Callable[[Reals], Reals]:
-        """The function that takes the totals' shortfall to the Newton step in the log factors."""
+        """The function that takes the totals' shortfall to the Newton step in the log factors.
+
+        The information matrix is block diagonal, a block for each layer, but for a border of the
+        shared totals. Eliminating the blocks leaves their Schur complement, which is small.
+        """
         weights = fitted.astype(float) if in_doubles else fitted
         (layers, width), shared = self._used.shape, len(self._shared)
         entries = layers * width * (width + shared) + shared**2
@@ -132,8 +140,8 @@ class NewtonFit:
         idle_layers, idle = np.nonzero(~self._used)
         inner[idle_layers, idle, idle] = weights[0]
         inverses = _inverse(inner)
-        lean = (inverses @ border).reshape(layers * width, shared)
-        reduced = corner[:-1, :-1] - border.reshape(layers * width, shared).T @ lean
+        coupling = (inverses @ border).reshape(layers * width, shared)
+        reduced = corner[:-1, :-1] - border.reshape(layers * width, shared).T @ coupling
         outer_inverse = _inverse(reduced[None])[0]
 
         def solve(shortfall: Reals) -> Reals:
@@ -142,8 +150,8 @@ class NewtonFit:
             local = np.zeros((layers, width), dtype=weights.dtype)
             local[self._used] = scaled[self._local]
             step = np.zeros(len(shortfall), dtype=weights.dtype)
-            step[self._shared] = outer_inverse @ (scaled[self._shared] - local.ravel() @ lean)
-            within = (inverses @ local[..., None]).ravel() - lean @ step[self._shared]
+            step[self._shared] = outer_inverse @ (scaled[self._shared] - local.ravel() @ coupling)
+            within = (inverses @ local[..., None]).ravel() - coupling @ step[self._shared]
             step[self._local] = within[self._used.ravel()]
             return np.asarray(_mpfr(step) * scale)
 
@@ -153,7 +161,7 @@ class NewtonFit:
 def _inverse(matrices: Reals) -> Reals:
     """The inverses of a stack of positive definite matrices, of doubles or of mpfr."""
     if matrices.dtype != object:
-        return np.asarray(np.linalg.inv(matrices))
+        return np.asarray(np.linalg.inv(matrices.astype(float)), dtype=matrices.dtype)
     swept = matrices.copy()
     for k in range(swept.shape[1]):
         pivot, column = swept[:, k, k].copy(), swept[:, :, k].copy()

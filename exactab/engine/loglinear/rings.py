@@ -8,13 +8,18 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import gmpy2
 import numpy as np
+from numpy.typing import NDArray
 
+from exactab.engine.budget import Meter
 from exactab.engine.loglinear.arrays import Integers, Weights, batches, fan, running_totals
 from exactab.engine.loglinear.factorials import MPZ_BYTES, product_work
 from exactab.numeric.convert import Mpz
+
+_Words: TypeAlias = NDArray[np.uint64]
 
 LONGEST_IN_RESIDUES = 1200
 """The bit length of a sum past which long integers are quicker."""
@@ -61,11 +66,18 @@ class Ring(ABC):
         """The work of one term of `dots`, on weights of these lengths."""
 
     def merged(
-        self, left: Weights, lefts: Integers, right: Weights, rights: Integers, edges: Integers
+        self,
+        left: Weights,
+        lefts: Integers,
+        right: Weights,
+        rights: Integers,
+        edges: Integers,
+        meter: Meter,
     ) -> Weights:
         """`dots` of the columns `lefts` and `rights`, a batch at a time."""
         sums = np.empty((len(left), len(edges) - 1), dtype=left.dtype)
         for part in batches(np.diff(edges), self.batch):
+            meter.spend(0)
             ends = edges[part.start : part.stop + 1]
             run = slice(ends[0], ends[-1])
             factors = left.take(lefts[run], axis=1), right.take(rights[run], axis=1)
@@ -88,7 +100,8 @@ class _LongIntegers(Ring):
         return weights[None]
 
     def total(self, weights: Weights) -> Mpz:
-        return gmpy2.mpz(weights.sum())
+        total: Mpz = gmpy2.mpz(weights.sum())
+        return total
 
     def dots(self, left: Weights, right: Weights, edges: Integers) -> Weights:
         if edges[-1] < _LONG_RUN * len(edges):
@@ -120,6 +133,9 @@ class _LongIntegers(Ring):
 
 
 class _Residues(Ring):
+    """Invariant: a residue is below 2^31, so a product fits 64 bits, and so does a sum of 2^33
+    reduced products. The primes' product passes 2^bits, so the residues fix the total."""
+
     def __init__(self, bits: int) -> None:
         # Each prime is so near 2^31 that one more than bits / 31 of them pass 2^bits.
         self._primes = list(itertools.islice(_primes(), (bits + 1) // _PRIME_BITS + 1))
@@ -141,7 +157,8 @@ class _Residues(Ring):
             residue * (modulus // prime) * pow(modulus // prime, -1, prime)
             for residue, prime in zip(residues, self._primes, strict=True)
         )
-        return gmpy2.mpz(sum(terms) % modulus)
+        total: Mpz = gmpy2.mpz(sum(terms) % modulus)
+        return total
 
     def dots(self, left: Weights, right: Weights, edges: Integers) -> Weights:
         terms = self._reduced(np.multiply(left, right, dtype=np.uint64))
@@ -153,10 +170,10 @@ class _Residues(Ring):
             if len(long := np.flatnonzero(np.diff(edges) > 1)):
                 members = terms.take(fan(edges[long], edges[long + 1])[1], axis=1)
                 single[:, long] = self._sums(members, running_totals(np.diff(edges)[long]))
-            return single
+            return np.asarray(single)
         return self._sums(terms, edges)
 
-    def _sums(self, terms: Weights, edges: Integers) -> Weights:
+    def _sums(self, terms: _Words, edges: Integers) -> Weights:
         sums = np.cumsum(terms, axis=1, out=terms).take(edges[1:] - 1, axis=1)
         sums[:, 1:] -= sums[:, :-1].copy()
         return self._reduced(sums).astype(np.uint32)
@@ -177,7 +194,7 @@ class _Residues(Ring):
     def work(self, first: float, second: float) -> float:
         return 10 + 8 * len(self._primes)
 
-    def _reduced(self, values: Weights) -> Weights:
+    def _reduced(self, values: _Words) -> _Words:
         """The values modulo each prime, in place. NumPy's // is far quicker than its %."""
         multiples = values // self._moduli
         multiples *= self._moduli

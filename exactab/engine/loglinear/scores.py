@@ -2,7 +2,7 @@
 
 A score is Σ f_c(n_c) over the cells, less its value at the observed table, and comes in three
 forms. Doubles bound the region worth visiting. Integer keys, within a known error of a multiple of
-the score, sort and merge paths. An exact form settles whatever the keys leave in doubt.
+the score, sort and merge paths. An exact form decides the near-ties that keys cannot.
 """
 
 import itertools
@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TypeAlias
 
 import gmpy2
 import numpy as np
@@ -19,12 +19,16 @@ import numpy as np
 from exactab.engine.loglinear.arrays import Floats, Integers
 from exactab.engine.loglinear.factorials import factors, log_sum_sign
 from exactab.engine.loglinear.fiber import Fiber
+from exactab.numeric.convert import to_mpq
+from exactab.numeric.types import Mpfr, Mpq, Mpz
 
 _PRECISE_BITS = 256
 _LARGEST_FACTORED = 2**16
 _STIRLING = 10**4
 """From here up, three terms of Stirling's series give log n! as well as a double can."""
 
+ExactScore: TypeAlias = Mpz | Mpq
+"""A score in a form that can be added, hashed and given to `Score.sign`."""
 Keys = tuple[list[int], int]
 """The keys of a cell's values, and twice the most that any of them is out by."""
 
@@ -75,20 +79,20 @@ class Score(ABC):
     def steepest(self, cell: int, high: int) -> float:
         """A bound on the rise of f at each step up to `high`."""
 
-    def scale(self, most: float) -> Any:
+    def scale(self, most: float) -> Mpq:
         """The multiple of the score that keys stand for: a rational no greater than `most`."""
-        return gmpy2.mpq(2) ** math.floor(math.log2(most))
+        return to_mpq(2) ** math.floor(math.log2(most))
 
     @abstractmethod
-    def keys(self, cell: int, values: range, scale: Any) -> Keys:
+    def keys(self, cell: int, values: range, scale: Mpq) -> Keys:
         """scale × (f(value) − f(observed)) as integers; `values` includes the observed one."""
 
     @abstractmethod
-    def exact(self, cell: int, value: int) -> Any:
-        """f(value) − f(observed) in a form that can be added, hashed and given to `sign`."""
+    def exact(self, cell: int, value: int) -> ExactScore:
+        """f(value) − f(observed)."""
 
     @abstractmethod
-    def sign(self, total: Any) -> int:
+    def sign(self, total: ExactScore) -> int:
         """The sign of a sum of exact forms."""
 
     def compare(self, values: Sequence[int]) -> int:
@@ -102,7 +106,7 @@ class Pearson(Score):
     Sums within `tolerance` are tied: it is 0 unless the m stand for irrational numbers.
     """
 
-    def __init__(self, fiber: Fiber, fitted: Sequence[Any], tolerance: Any = 0) -> None:
+    def __init__(self, fiber: Fiber, fitted: Sequence[Mpq], tolerance: Mpq | int = 0) -> None:
         super().__init__(fiber)
         self.kinds = self._fitted = fitted
         self._tolerance = tolerance
@@ -112,7 +116,7 @@ class Pearson(Score):
 
     @staticmethod
     def rises(values: Integers, fitted: float) -> Floats:
-        return (2 * (values - fitted) + 1) / fitted
+        return np.asarray((2 * (values - fitted) + 1) / fitted)
 
     def slope(self, cell: int) -> float:
         return 2
@@ -120,24 +124,24 @@ class Pearson(Score):
     def steepest(self, cell: int, high: int) -> float:
         return 2 * high / self.fitted[cell]
 
-    def scale(self, most: float) -> Any:
+    def scale(self, most: float) -> Mpq:
         # Keys are exact for each cell whose denominator divides the scale, and merge best then.
         common = gmpy2.mpz(1)
         for divisor in sorted({m.numerator for m in self._fitted}):
             if (larger := gmpy2.lcm(common, divisor)) <= most:
                 common = larger
-        return common * super().scale(most / int(common))
+        return super().scale(most / int(common)) * int(common)
 
-    def keys(self, cell: int, values: range, scale: Any) -> Keys:
+    def keys(self, cell: int, values: range, scale: Mpq) -> Keys:
         unit, seen = scale / self._fitted[cell], self.observed[cell] ** 2
         top, bottom = int(unit.numerator), int(unit.denominator)
         keys = [(2 * top * (value * value - seen) + bottom) // (2 * bottom) for value in values]
         return keys, 2 if self._tolerance else int(unit.denominator > 1)
 
-    def exact(self, cell: int, value: int) -> Any:
+    def exact(self, cell: int, value: int) -> Mpq:
         return (value**2 - self.observed[cell] ** 2) / self._fitted[cell]
 
-    def sign(self, total: Any) -> int:
+    def sign(self, total: ExactScore) -> int:
         return int(total > self._tolerance) - int(total < -self._tolerance)
 
 
@@ -161,7 +165,7 @@ class _LogOfInteger(Score):
         return math.log(high + 1) + 1
 
     @abstractmethod
-    def _precise(self, value: int) -> Any:
+    def _precise(self, value: int) -> Mpfr:
         """f(value) at the current gmpy2 precision."""
 
     def compare(self, values: Sequence[int]) -> int:
@@ -175,13 +179,13 @@ class _LogOfInteger(Score):
             return 1 if gap > 0 else -1
         return super().compare(values)
 
-    def sign(self, total: Any) -> int:
-        powers, half = {}, 1 << (self.slot_bits - 1)
+    def sign(self, total: ExactScore) -> int:
+        powers, half, rest = {}, 1 << (self.slot_bits - 1), int(total)
         for base in self._slots:
-            if not total:
+            if not rest:
                 break
-            total, digit = divmod(total + half, 2 * half)
-            powers[base] = int(digit) - half
+            rest, digit = divmod(rest + half, 2 * half)
+            powers[base] = digit - half
         return log_sum_sign(powers)
 
     def packed_log(self, number: int) -> int:
@@ -204,9 +208,9 @@ class Probability(_LogOfInteger):
 
     @staticmethod
     def rises(values: Integers, fitted: float) -> Floats:
-        return np.log((values + 1) / fitted, dtype=float)
+        return np.asarray(np.log((values + 1) / fitted))
 
-    def keys(self, cell: int, values: range, scale: Any) -> Keys:
+    def keys(self, cell: int, values: range, scale: Mpq) -> Keys:
         sums = [0, *itertools.accumulate(log_key(value, scale) for value in values[1:])]
         origin = sums[self.observed[cell] - values.start]
         return [each - origin for each in sums], 2 * sum(len(factors(k)) for k in values[1:])
@@ -216,8 +220,9 @@ class Probability(_LogOfInteger):
         total = sum(map(self.packed_log, range(low + 1, high + 1)))
         return total if value == high else -total
 
-    def _precise(self, value: int) -> Any:
-        return gmpy2.lngamma(gmpy2.mpz(value + 1))
+    def _precise(self, value: int) -> Mpfr:
+        log: Mpfr = gmpy2.lngamma(gmpy2.mpz(value + 1))
+        return log
 
 
 class Deviance(_LogOfInteger):
@@ -228,14 +233,15 @@ class Deviance(_LogOfInteger):
 
     @staticmethod
     def rises(values: Integers, fitted: float) -> Floats:
-        return np.log((values + 1) / fitted) + values * np.log1p(1 / np.maximum(values, 1)) - 1
+        shortfall = 1 - values * np.log1p(1 / np.maximum(values, 1))
+        return np.asarray(Probability.rises(values, fitted) - shortfall)
 
-    def keys(self, cell: int, values: range, scale: Any) -> Keys:
+    def keys(self, cell: int, values: range, scale: Mpq) -> Keys:
         key: Callable[[int], int]
         if values[-1] <= _LARGEST_FACTORED:
             key, error = lambda n: n * log_key(n, scale), 4 * values[-1] * values[-1].bit_length()
         else:
-            key, error = lambda n: int(gmpy2.rint(scale * self._precise(n))), 4
+            key, error = lambda n: int(gmpy2.rint(gmpy2.mul(scale, self._precise(n)))), 4
         with gmpy2.context(precision=_PRECISE_BITS):
             origin = key(self.observed[cell])
             return [key(value) - origin for value in values], error
@@ -244,8 +250,9 @@ class Deviance(_LogOfInteger):
         seen = self.observed[cell]
         return value * self.packed_log(value) - seen * self.packed_log(seen)
 
-    def _precise(self, value: int) -> Any:
-        return value * gmpy2.log(gmpy2.mpz(value or 1))
+    def _precise(self, value: int) -> Mpfr:
+        log: Mpfr = value * gmpy2.log(gmpy2.mpz(value or 1))
+        return log
 
 
 def _departure(value: int, fitted: float) -> float:
@@ -261,12 +268,12 @@ def _half_deviance(value: int, fitted: float) -> float:
     return (value * math.log(value / fitted) if value else 0) - departure
 
 
-def log_key(number: int, scale: Any) -> int:
+def log_key(number: int, scale: Mpq) -> int:
     """scale × log(number), out by less than 1 for each factor."""
     return sum(_rounded_log(base, scale) for base in factors(number))
 
 
 @lru_cache(maxsize=2**14)
-def _rounded_log(base: int, scale: Any) -> int:
+def _rounded_log(base: int, scale: Mpq) -> int:
     with gmpy2.context(precision=_PRECISE_BITS):
         return int(gmpy2.rint(scale * gmpy2.log(gmpy2.mpz(base))))

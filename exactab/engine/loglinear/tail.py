@@ -6,7 +6,6 @@ them. Only then, with the cost known, are their weights computed and the last la
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import gmpy2
 import numpy as np
@@ -21,7 +20,8 @@ from exactab.engine.loglinear.network import central_network
 from exactab.engine.loglinear.rings import BATCH_BYTES, ring_for
 from exactab.engine.loglinear.scores import Score
 from exactab.engine.loglinear.ties import NearTies, TieResolver
-from exactab.numeric.convert import Mpz
+from exactab.numeric.convert import to_mpq
+from exactab.numeric.types import Mpq, Mpz
 
 _SORT_WORK = 60
 _SEARCH_WORK = 60
@@ -33,10 +33,10 @@ _WORTH_FORECASTING = 10**6
 def additive_tail(
     fiber: Fiber,
     score: Score,
-    observed: Callable[[], Any],
+    observed: Callable[[], Mpq],
     meter: Meter,
     layers: list[Layer] | None = None,
-) -> tuple[Any, Any]:
+) -> tuple[Mpq, Mpq]:
     """The probabilities of scoring more than the observed table, and the same, as mpq.
 
     `observed` gives that table's own probability, and is not called if the network is refused.
@@ -47,7 +47,7 @@ def additive_tail(
     total = observed_weight(fiber, network.layers, choices, meter) / observed()
     held = network.nbytes + choice_bytes
     less, tied = _Meeting(network, choices, score, int(total).bit_length(), held, meter).weights()
-    return 1 - (less + tied) / total, tied / total
+    return 1 - to_mpq(less + tied) / total, to_mpq(tied) / total
 
 
 class _Side:
@@ -104,13 +104,13 @@ class _Meeting:
         resolver = TieResolver(
             self._network.layers, self._choices, self._score, self._ring, self._meter, held
         )
-        less, tied = resolver.settle(near.front, far.front, near_ties)
+        less, tied = resolver.resolve(near.front, far.front, near_ties)
         return surely_less + less, tied
 
     def _advance(self, side: _Side) -> None:
         size, bits, before = side.reach.size, self._bits[side.ahead], side.weight_bytes
         self._meter.spend(_SORT_WORK * size, self._held + _SORT_BYTES * size)
-        side.front.advance(side.reach)
+        side.front.advance(side.reach, self._meter)
         side.work += size * self._ring.work(side.bits, bits)
         side.bits += bits
         side.weight_bytes = len(side.front.places) * self._ring.size(side.bits)
@@ -146,7 +146,11 @@ class _Meeting:
         )
 
     def _cross(self, near: _Side, far: _Side) -> tuple[Mpz, NearTies]:
-        """The weight of the paths whose keys show them less extreme, and the paths in doubt."""
+        """The weight of the paths whose keys show them less extreme, and the near-ties.
+
+        A node's far bundles are in order of key, so those that keep a path short of the observed
+        score are a leading run. Its weight is the difference of two running totals.
+        """
         ring, reach, arcs = self._ring, near.reach, near.reach.crossing
         each = _SEARCH_WORK + ring.work(near.bits, far.bits)
         arc_bytes = 4 * len(arcs.source) * ring.size(near.bits + far.bits)
@@ -156,6 +160,7 @@ class _Meeting:
         self._meter.require(self._held + memory, near.work + far.work + reach.size * each)
         totals = ring.running(self._front_weights(far))
         weights = self._front_weights(near)
+        self._meter.spend(0)
         choices = ring.lift(self._choices[near.ahead]).take(arcs.choice, axis=1)
         first, stop = far.front.first(arcs.target), far.front.first(arcs.target + 1)
 
@@ -163,13 +168,15 @@ class _Meeting:
             return ring.dots(choices.take(some, axis=1), sums, np.array([0, len(some)]))
 
         def runs(some: Integers, low: Integers, high: Integers, ends: Integers) -> Weights:
-            """Over some arcs: a run of near bundles times the far total up to a position."""
-            own = ring.run_sums(weights, low[some], high[some])
-            beyond = totals.take(ends[some], axis=1)
-            return weight(some, ring.dots(own, beyond, np.arange(len(some) + 1)))
+            """By batches of arcs: a run of near bundles times the far total up to a position."""
+            own, sums = ring.run_sums(weights, low[some], high[some]), []
+            for start in range(0, len(some), ring.batch):
+                self._meter.spend(0)
+                few = some[start : start + ring.batch]
+                factors = own[:, start : start + ring.batch], totals.take(ends[few], axis=1)
+                sums.append(weight(few, ring.dots(*factors, np.arange(len(few) + 1))))
+            return np.hstack(sums)
 
-        # The far totals run on from node to node, so each node's start is taken off.
-        every = np.flatnonzero(reach.high > reach.first)
         terms = [runs(reach.pooling, reach.first, reach.low, stop)] if len(reach.pooling) else []
         near_ties = []
         live = np.flatnonzero(reach.high > reach.low)
@@ -178,13 +185,15 @@ class _Meeting:
             some = live[part]
             edges = running_totals(reach.high[some] - reach.low[some])
             self._meter.spend(int(edges[-1]) * each)
-            bundles, sure, doubt = self._partners(near, far.front, some)
+            bundles, sure, close = self._partners(near, far.front, some)
             sums = ring.dots(weights.take(bundles, axis=1), totals.take(sure, axis=1), edges)
             terms.append(weight(some, sums))
-            near_ties.append(doubt)
-            memory += 64 * len(doubt[0])
+            near_ties.append(close)
+            memory += 64 * len(close[0])
             self._meter.require(self._held + memory)
-        terms[0] = ring.minus(terms[0], runs(every, reach.first, reach.high, first))
+        # The far totals run on from node to node, so each node's start is taken off.
+        before = runs(np.flatnonzero(reach.high > reach.first), reach.first, reach.high, first)
+        terms.append(ring.minus(np.zeros_like(before), before))
         columns = map(np.concatenate, zip(*near_ties, strict=True))
         return ring.total(np.hstack(terms)), NearTies(near.ahead, *columns)
 
@@ -193,7 +202,7 @@ class _Meeting:
     ) -> tuple[Integers, Integers, tuple[Integers, ...]]:
         """The bundles that cross some arcs, and where the far bundles surely short of a tie end.
 
-        The doubts are a near bundle, a choice, and the first and stop of a run of far bundles.
+        A near-tie is a near bundle, a choice, and the first and stop of a run of far bundles.
         """
         arcs, span, width = near.reach.crossing, np.int64(far.span), 2 * self._network.margin + 1
         owner, bundles = fan(near.reach.low[some], near.reach.high[some])
@@ -204,16 +213,16 @@ class _Meeting:
         ]
         sure = far.below(nodes, top - width)
         following = far.places.take(sure, mode="clip")
-        doubt = np.flatnonzero((following <= nodes * span + top) & (sure < len(far.places)))
-        stop = far.below(nodes[doubt], top[doubt])
-        return bundles, sure, (bundles[doubt], arcs.choice[some[owner[doubt]]], sure[doubt], stop)
+        close = np.flatnonzero((following <= nodes * span + top) & (sure < len(far.places)))
+        stop = far.below(nodes[close], top[close])
+        return bundles, sure, (bundles[close], arcs.choice[some[owner[close]]], sure[close], stop)
 
     def _front_weights(self, side: _Side) -> Weights:
         weights, bits = self._ring.lift(np.array([gmpy2.mpz(1)], dtype=object)), 0
         for step in side.front.steps:
             self._meter.spend(len(step.parent) * self._ring.work(bits, self._bits[step.position]))
             weights = step.weights(
-                self._ring, weights, self._ring.lift(self._choices[step.position])
+                self._ring, weights, self._ring.lift(self._choices[step.position]), self._meter
             )
             bits += self._bits[step.position]
         return weights

@@ -1,14 +1,13 @@
-"""Settles, in exact arithmetic, the paths whose keys fall within the margin of error.
+"""Decides, in exact arithmetic, the paths whose keys fall within the margin of error.
 
-Paths with one key may still differ in score. So the bundles in doubt are traced back to the end of
-the network, and carried inward again, split by exact score.
+Paths with one key may still differ in score. So a near-tie's bundles are traced back to the end
+of the network, and carried inward again, split by exact score.
 """
 
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import gmpy2
 import numpy as np
@@ -18,7 +17,7 @@ from exactab.engine.loglinear.arrays import Integers, Weights, distinct, fan, ma
 from exactab.engine.loglinear.bundles import Front
 from exactab.engine.loglinear.layer import Layer
 from exactab.engine.loglinear.rings import Ring
-from exactab.engine.loglinear.scores import Score
+from exactab.engine.loglinear.scores import ExactScore, Score
 from exactab.numeric.convert import Mpz
 
 
@@ -43,12 +42,12 @@ class _Split:
     starts: Integers
     score: Integers
     weights: Weights
-    scores: Sequence[Any]
+    scores: Sequence[ExactScore]
 
 
 @dataclass(eq=False)
 class TieResolver:
-    """Decides doubts on one network, within a budget of which `held` bytes are in use."""
+    """Decides near-ties on one network, within a budget of which `held` bytes are in use."""
 
     layers: Sequence[Layer]
     choices: Sequence[Weights]
@@ -57,12 +56,13 @@ class TieResolver:
     meter: Meter
     held: float
 
-    def settle(self, near: Front, far: Front, near_ties: NearTies) -> tuple[Mpz, Mpz]:
-        """Of the paths in doubt, the weights of those that score less, and the same."""
+    def resolve(self, near: Front, far: Front, near_ties: NearTies) -> tuple[Mpz, Mpz]:
+        """Of the near-ties, the weights of those that score less, and the same."""
         pairs = float((near_ties.stop - near_ties.first).sum(dtype=float))
         self.held += 60 * pairs
         self.meter.require(self.held, 300 * pairs)
         owner, partners = fan(near_ties.first, near_ties.stop)
+        self.meter.spend(0)
         ends, partners = self._traced(far, partners)
         middle = self._made(near_ties.position, near_ties.choices[owner])
         arrived = self._joined(*self._traced(near, near_ties.bundles[owner]), *middle, partners)
@@ -83,6 +83,7 @@ class TieResolver:
             self.meter.spend(50 * count, self.held + 80 * count)
             self.held += 20 * count
             groups, entries = fan(first, stop)
+            self.meter.spend(0)
             wanted, parents = _numbered(step.parent[entries])
             trail.append((step.position, parents, step.choice[entries], groups))
         split = self._unsplit([0], np.array([gmpy2.mpz(1)], dtype=object))
@@ -103,14 +104,18 @@ class TieResolver:
         )
         return self._unsplit(list(np.asarray(scores)), self.choices[position][used]), places
 
-    def _unsplit(self, scores: Sequence[Any], weights: Weights) -> _Split:
+    def _unsplit(self, scores: Sequence[ExactScore], weights: Weights) -> _Split:
         numbers, different = _interned(scores)
         return _Split(np.arange(len(scores) + 1), numbers, self.ring.lift(weights), different)
 
     def _joined(
         self, left: _Split, lefts: Integers, right: _Split, rights: Integers, groups: Integers
     ) -> _Split:
-        """Join bundle `lefts`[i] to bundle `rights`[i], as part of new bundle `groups`[i]."""
+        """Join bundle `lefts`[i] to bundle `rights`[i], as part of new bundle `groups`[i].
+
+        Invariant: no two parts of a bundle have the same exact score. Each distinct pair of scores
+        is added once, since that is done in Python.
+        """
         parts = float(np.diff(left.starts)[lefts] @ np.diff(right.starts)[rights].astype(float))
         half = self.ring.bits / 2
         memory = self.held + parts * (120 + self.ring.size(half))
@@ -119,6 +124,7 @@ class TieResolver:
         owner, second = fan(right.starts[rights[pair]], right.starts[rights[pair] + 1])
         first, groups = first[owner], groups[pair[owner]]
         terms = left.score[first], right.score[second]
+        self.meter.spend(0)
         examples, sums = distinct(terms, len(first))
         size = sys.getsizeof(left.scores[-1]) + sys.getsizeof(right.scores[-1])
         self.meter.spend((500 + size) * len(examples), memory + (100 + size) * len(examples))
@@ -127,9 +133,12 @@ class TieResolver:
         score = numbers[sums]
         keys = groups * len(scores) + score
         order = np.argsort(keys, kind="stable")
+        self.meter.spend(0)
         new = run_starts(keys[order])
         edges = np.append(new, len(order))
-        weights = self.ring.merged(left.weights, first[order], right.weights, second[order], edges)
+        weights = self.ring.merged(
+            left.weights, first[order], right.weights, second[order], edges, self.meter
+        )
         starts = np.append(run_starts(groups[order[new]]), len(new))
         return _Split(starts, score[order[new]], weights, scores)
 
@@ -140,7 +149,7 @@ def _numbered(values: Integers) -> tuple[Integers, Integers]:
     return values[examples], places
 
 
-def _interned(scores: Iterable[Any]) -> tuple[Integers, list[Any]]:
+def _interned(scores: Iterable[ExactScore]) -> tuple[Integers, list[ExactScore]]:
     """A number for each score, the same for equal ones, and the score of each number."""
-    numbers: dict[Any, int] = {}
+    numbers: dict[ExactScore, int] = {}
     return np.array([numbers.setdefault(score, len(numbers)) for score in scores]), list(numbers)

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from typing import Any
 
 import gmpy2
 import numpy as np
@@ -16,12 +15,14 @@ from exactab.engine.loglinear.layer import observed_weight
 from exactab.engine.loglinear.model import Counts, decomposition, margin_totals
 from exactab.engine.loglinear.paths import Paths
 from exactab.engine.polynomials import product, product_cost
+from exactab.numeric.convert import to_mpq
 from exactab.numeric.precision import context
+from exactab.numeric.types import Mpf, Mpq
 
 _BATCH = 2**12
 
 
-def observed_probability(fiber: Fiber, meter: Meter) -> Any:
+def observed_probability(fiber: Fiber, meter: Meter) -> Mpq:
     """The observed table's probability given its margins, as an mpq."""
     if (closed := _closed_form(fiber)) is None:
         axis = fiber.strata_axis
@@ -32,10 +33,10 @@ def observed_probability(fiber: Fiber, meter: Meter) -> Any:
     total = int(fiber.observed.sum())
     bits = total * math.log2(spread)
     meter.spend(gcd_work(bits), bits)
-    return factorial_ratio(above, below, meter) / gmpy2.mpz(spread) ** total
+    return factorial_ratio(above, below, meter) / to_mpq(spread) ** total
 
 
-def rounded_probability(fiber: Fiber, digits: int) -> Any:
+def rounded_probability(fiber: Fiber, digits: int) -> Mpf | None:
     """That probability as an mpf, at any size of counts; None if it has no closed form."""
     if (closed := _closed_form(fiber)) is None:
         return None
@@ -63,7 +64,7 @@ def _closed_form(fiber: Fiber) -> tuple[list[int], list[int], int] | None:
     return above, below, math.prod(sizes)
 
 
-def _by_strata(counts: Counts, axis: int, meter: Meter) -> Any:
+def _by_strata(counts: Counts, axis: int, meter: Meter) -> Mpq:
     """The total weight is one coefficient in the product of the strata's polynomials."""
     strata = np.moveaxis(counts, axis, 0).reshape(-1, 4).tolist()
     lines = [hypergeometric(*cells) for cells in strata]
@@ -76,10 +77,13 @@ def _by_strata(counts: Counts, axis: int, meter: Meter) -> Any:
     # One coefficient needs no last product.
     first, second = product(factors[0::2], meter), product(factors[1::2], meter)
     whole = sum(corners)
-    return gmpy2.mpq(own, sum(weight * second.get(whole - k, 0) for k, weight in first.items()))
+    probability: Mpq = gmpy2.mpq(
+        own, sum(weight * second.get(whole - k, 0) for k, weight in first.items())
+    )
+    return probability
 
 
-def probability_among(paths: Paths, meter: Meter) -> Any:
+def probability_among(paths: Paths, meter: Meter) -> Mpq:
     """The observed table's probability among the paths of a network, as an mpq."""
     layers, choices, held = paths.layers, paths.choices, paths.nbytes
     works, bits, widest = [], 0, 0.0
@@ -96,8 +100,9 @@ def probability_among(paths: Paths, meter: Meter) -> Any:
         starts = np.append(run_starts(layer.source), len(layer.source))
         sums = np.zeros(layer.sources, dtype=object)
         for part in batches(np.diff(starts), _BATCH):
+            meter.spend(0)
             arcs = slice(starts[part.start], starts[part.stop])
             terms = totals[layer.target[arcs]] * weights[layer.choice[arcs]]
             sums[layer.source[starts[part]]] = np.add.reduceat(terms, starts[part] - arcs.start)
         totals = sums
-    return observed_weight(paths.fiber, layers, choices, meter) / totals[0]
+    return observed_weight(paths.fiber, layers, choices, meter) / to_mpq(totals[0])

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactab.engine.budget import Meter, report_progress
-from exactab.engine.loglinear.arrays import Integers, Weights, batches, fan, run_starts
+from exactab.engine.loglinear.arrays import Floats, Integers, Weights, batches, fan, run_starts
 from exactab.engine.loglinear.rings import Ring, ring_for
 from exactab.engine.permutation.network import node_count
 from exactab.engine.permutation.two_way import multinomial
@@ -98,7 +98,7 @@ def weights_within(
 class _Side:
     """One more row: about how many paths it brings to each node, and their bundles on request."""
 
-    sizes: Integers
+    sizes: Floats
     bundles: Callable[[slice], _Bundles]
 
 
@@ -184,7 +184,7 @@ class _Tables:
             order = np.argsort(places)
             kept, new = kept[order], run_starts(places[order])
             choices, edges = self._ranks[filling[arc[kept]]], np.append(new, len(kept))
-            weights = ring.merged(front.weights, parent[kept], ways, choices, edges)
+            weights = ring.merged(front.weights, parent[kept], ways, choices, edges, self._meter)
             return _Bundles(target[kept[new]], scores[kept[new]], weights)
 
         arcs = _composition_counts(used, total, self._meter)

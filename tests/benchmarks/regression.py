@@ -127,7 +127,7 @@ def poisson_summary():
 def command(path, arguments):
     def run():
         words = [sys.executable, "-m", "exactab", "logistic", str(path), *arguments]
-        done = subprocess.run(words, capture_output=True, text=True)
+        done = subprocess.run(words, capture_output=True, text=True, timeout=100)
         methods = ("exact", "importance", "saddlepoint", "asymptotic")
         rows = [line.split() for line in done.stdout.splitlines() if " to " in line]
         used = ", ".join(f"{n} {m}" for m in methods if (n := sum(m in row[4:] for row in rows)))

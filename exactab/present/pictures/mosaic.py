@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactab.data.table import Table
+from exactab.inference.nulls.constrained import ConstrainedTables
 from exactab.inference.nulls.linear import FixedStatistics
 from exactab.inference.nulls.margins import FixedMargins
 from exactab.inference.nulls.samples import IndependentSamples
@@ -61,7 +62,7 @@ def of_table(table: Table) -> Mosaic:
 def of_result(result: Result) -> Mosaic | None:
     """Against the model that the result tests; for a test of association, against independence."""
     null = result.evidence.null
-    if isinstance(null, FixedMargins) and null.counts.size and drawable(null.table):
+    if isinstance(null, FixedMargins | ConstrainedTables) and null.fit.counts.size and drawable(null.table):
         fitted = np.vectorize(nearest_float, otypes=[float])(null.fit.expected)
         return Mosaic(f"Residuals from the null model of {heading(result)}", null.table, fitted)
     # With no intercept to fix, a test is of a table's own rates and not of any association.

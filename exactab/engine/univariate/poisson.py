@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -33,6 +34,10 @@ class Cuts(NamedTuple):
     high: int | None
     tied: tuple[int, ...]
 
+    def halved(self, rule: Rule) -> tuple[int, ...]:
+        """The counts that a rule takes by half. The data's own is the first of those tied."""
+        return self.tied if rule.midp is True else self.tied[: bool(rule.midp)]
+
 
 @dataclass(frozen=True)
 class PoissonCount:
@@ -51,58 +56,52 @@ class PoissonCount:
 
     def cuts(self, ordering: str) -> Cuts:
         """The tail under a rule. For the central rule it is the less probable of the two sides."""
-        k, mean = self.count, self.mean
+        k = self.count
         with binary_precision(self._working):
-            if ordering in ("central", "blaker"):
-                upper = self._from(k) < self._up_to(k)
-            else:
-                upper = ordering == "greater" or (ordering != "less" and k >= mean)
-            other = (
-                None
-                if ordering in ("less", "greater", "central")
-                else self._opposite(ordering, upper)
-            )
+            if ordering == "central":
+                ordering = "greater" if self._from(k) < self._up_to(k) else "less"
+            if ordering in ("less", "greater"):
+                return Cuts(k, None, (k,)) if ordering == "less" else Cuts(-1, k, (k,))
+            rules = {"score": self._by_distance, "blaker": self._by_tail}
+            return rules.get(ordering, self._by_probability)()
+
+    def _by_distance(self) -> Cuts:
+        k, mirror = self.count, 2 * self.mean - self.count
+        tied = (k, int(mirror)) if mirror.denominator == 1 and 0 <= mirror != k else (k,)
+        if mirror > k:
+            return Cuts(k, math.ceil(mirror), tied)
+        return Cuts(min(max(math.floor(mirror), -1), k - 1), k, tied)
+
+    def _by_probability(self) -> Cuts:
         # Two counts are equally likely only if they are the two modes of a whole mean, since no
         # product of consecutive integers is a power (Erdős and Selfridge 1975).
-        twin = {
-            "score": 2 * mean - k,
-            "probability": 2 * mean - 1 - k if mean in (k, k + 1) else -1,
-        }
-        tied = (
-            (k, other)
-            if other is not None and other == twin.get(ordering) != k and other >= 0
-            else (k,)
-        )
-        return Cuts(-1 if other is None else other, k, tied) if upper else Cuts(k, other, tied)
+        k, own = self.count, self._log_chance(self.count)
+        if self.mean in (k, k + 1):
+            mode = int(self.mean)
+            return Cuts(mode - 1, mode, (k, 2 * mode - 1 - k))
+        return self._opposite(k > self.mean, lambda y: self._log_chance(y) <= own)
 
-    def _opposite(self, ordering: str, upper: bool) -> int:
-        """The mildest count in the tail on the far side; −1 if there is none below."""
-        k, mean = self.count, self.mean
-        if ordering == "score":
-            return (
-                max(-1, min(math.floor(2 * mean - k), k - 1)) if upper else math.ceil(2 * mean - k)
-            )
-        if ordering == "probability" and mean in (k, k + 1):
-            return k - 1 if upper else k + 1
-        size = (
-            self._log_chance if ordering == "probability" else self._up_to if upper else self._from
-        )
-        own = (
-            self._log_chance(k)
-            if ordering == "probability"
-            else (self._from if upper else self._up_to)(k)
-        )
+    def _by_tail(self) -> Cuts:
+        above, below = self._from(self.count), self._up_to(self.count)
+        if above < below:
+            return self._opposite(True, lambda y: self._up_to(y) <= above)
+        return self._opposite(False, lambda y: self._from(y) <= below)
+
+    def _opposite(self, upper: bool, is_extreme: Callable[[int], bool]) -> Cuts:
+        """The data's own side, and the run of extreme counts on the other."""
+        k, stop = self.count, 2 * self.count + 2
         if upper:
-            return bisect.bisect(range(k), False, key=lambda y: size(y) > own) - 1
-        stop = 2 * k + 2
-        while size(stop) > own:
+            return Cuts(
+                bisect.bisect(range(k), False, key=lambda y: not is_extreme(y)) - 1, k, (k,)
+            )
+        while not is_extreme(stop):
             stop *= 2
-        return k + 1 + bisect.bisect(range(k + 1, stop), False, key=lambda y: size(y) <= own)
+        return Cuts(k, k + 1 + bisect.bisect(range(k + 1, stop), False, key=is_extreme), (k,))
 
     def pvalue(self, rule: Rule) -> Number:
         """The probability of the rule's tail."""
-        low, high, tied = self.cuts(rule.ordering)
-        halved = tied if rule.midp is True else tied[: bool(rule.midp)]
+        cuts = self.cuts(rule.ordering)
+        (low, high, _), halved = cuts, cuts.halved(rule)
         if high is not None and high <= low + 1 and not halved:
             return Fraction(1)
         with binary_precision(self._working):

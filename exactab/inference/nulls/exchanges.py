@@ -19,6 +19,7 @@ from exactab.engine.permutation.points import Points, summed
 from exactab.engine.permutation.quadratic import QuadraticForm
 from exactab.engine.tail import Tail
 from exactab.inference.answer import Answer
+from exactab.inference.nulls.margins import FixedMargins
 from exactab.inference.nulls.model import Draws, NullModel, Sampler
 from exactab.inference.nulls.reference_set import WeighedTail
 from exactab.inference.options import Options
@@ -101,6 +102,10 @@ class Exchanges(NullModel):
 
         work = len(cells) * (60 + vectors.shape[1]) + 200
         return Sampler(draw, _CELLS_AT_ONCE // len(cells) + 1, work, 32 * len(cells))
+
+
+class FacingCells(FixedMargins):
+    """A row for each pair of cells that face each other, with its total fixed and shared evenly."""
 
 
 class SwappedPairs(Exchanges):

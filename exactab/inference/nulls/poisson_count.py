@@ -1,4 +1,4 @@
-"""One Poisson count with a known mean, and the rates that its test does not reject."""
+"""Poisson counts with a known rate, or a known ratio of rates, and the limits for one rate."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -13,6 +13,7 @@ from exactab.inference.answer import Answer
 from exactab.inference.fits.intervals import log_of
 from exactab.inference.fits.measures import sided_limits
 from exactab.inference.large_sample import normal_quantile
+from exactab.inference.nulls.linear import FixedStatistics
 from exactab.inference.nulls.model import Draws, NullModel, Sampler
 from exactab.inference.options import Options
 from exactab.inference.statistic import Statistic
@@ -31,6 +32,7 @@ class PoissonTail(TailWorking):
     """The record of an exact test of one count."""
 
     cuts: Cuts
+    rule: Rule
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,9 @@ class KnownRate(NullModel):
         law, rule = PoissonCount(self.events, self.mean, options.digits, meter), options.rule
         estimator = ExactRate(self, rule, options.digits, options.budget)
         return Answer(
-            law.pvalue(rule), estimator=estimator, working=PoissonTail(law.cuts(rule.ordering))
+            law.pvalue(rule),
+            estimator=estimator,
+            working=PoissonTail(law.cuts(rule.ordering), rule),
         )
 
     def sampling_obstacle(self, options: Options) -> str | None:
@@ -71,6 +75,23 @@ class KnownRate(NullModel):
             return Draws(np.where(np.isin(drawn, tied), 0, 2 * in_tail - 1), drawn == self.events)
 
         return Sampler(draw, 2**16, 100)
+
+
+class KnownRatio(FixedStatistics):
+    """Pairs of counts, each with its total fixed."""
+
+    def at(self, ratio: Fraction) -> FixedStatistics:
+        """The model in which the second group has `ratio` times its exposure, and the same rate."""
+        question = self.question
+        exposures = [x * ratio ** (i % 2) for i, x in enumerate(question.exposures or ())]
+        return FixedStatistics(replace(question, exposures=exposures))
+
+    def sampling_obstacle(self, options: Options) -> None:
+        return None
+
+    def sampler(self, statistic: Statistic, options: Options, meter: Meter) -> Sampler:
+        null = self.at(options.odds_ratio)
+        return null.sampler(statistic, replace(options, odds_ratio=Fraction(1)), meter)
 
 
 @dataclass(frozen=True)

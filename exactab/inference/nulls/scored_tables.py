@@ -1,7 +1,7 @@
 """Strata with both margins fixed, in which the total of a score for each cell is tested."""
 
 import contextlib
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -37,6 +37,11 @@ from exactab.numeric.linear import whole_multiple
 _BEARABLE = 12 * SECOND
 """Past this much work for exact weights, arithmetic="auto" sees what floats can do."""
 _CELLS_AT_ONCE = 2**19
+
+
+@dataclass(frozen=True)
+class ScoredTail(ConditionalWorking):
+    """The record of an exact test of the cells' total score."""
 
 
 class ScoredTables(FixedStatistics):
@@ -125,7 +130,7 @@ class ScoredTables(FixedStatistics):
         return exact_solution(product(factors, meter), score, self._unit, options, meter)
 
     def exact(self, statistic: Statistic, options: Options, meter: Meter) -> Answer:
-        return solved(ConditionalWorking(self.solution(options, meter)), options)
+        return solved(ScoredTail(self.solution(options, meter)), options)
 
     @cached_property
     def moments(self) -> tuple[Fraction, Fraction]:

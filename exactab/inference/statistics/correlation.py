@@ -27,5 +27,6 @@ class Correlation:
         self.working = GroupComparison(
             f"T is the sum over subjects of the product of {self.scores_text}. Given the margins, "
             "it rises with the correlation of the two.",
+            "T",
             groups=strata.table.margin(row, column),
         )

@@ -9,16 +9,14 @@ from typing import TypeAlias
 import numpy as np
 
 from exactab.data.table import Table, TableLike, as_table, shape_text
-from exactab.engine.budget import Budget, Meter
+from exactab.engine.budget import Budget
 from exactab.engine.choices import Alternative, Arithmetic, Method, MidP, TwoSided
 from exactab.errors import InputError
 from exactab.inference.answer import Answer, Observed
 from exactab.inference.driver import checked_options, run_test
 from exactab.inference.fits.loglinear import small_expected_notes
 from exactab.inference.large_sample import cell_text
-from exactab.inference.nulls.linear import FixedStatistics
-from exactab.inference.nulls.model import Sampler
-from exactab.inference.nulls.poisson_count import KnownRate, ScoreRate
+from exactab.inference.nulls.poisson_count import KnownRate, KnownRatio, ScoreRate
 from exactab.inference.nulls.question import INTERCEPT, Question
 from exactab.inference.options import Options, Seed
 from exactab.inference.scores import Rationals
@@ -159,7 +157,7 @@ def _ratio(table: Table, times: Rationals, options: Options) -> Result:
         )
     strata = {label: range(2 * k, 2 * k + 2) for k, label in enumerate(labels[used])}
     cells, exposures = counts[used].ravel().tolist(), times[used].ravel().tolist()
-    null = _RateRatio(
+    null = KnownRatio(
         Question.of_counts(cells, exposures, strata, {}, {name: [0, 1] * len(strata)})
     )
 
@@ -178,22 +176,6 @@ def _ratio(table: Table, times: Rationals, options: Options) -> Result:
     )
     observed = Observed("events in the second group", null.observed)
     return run_test(label, null, Statistic(observed, law, sided=True), options)
-
-
-class _RateRatio(FixedStatistics):
-    """A null ratio other than 1 is the same as that much more exposure in the second group."""
-
-    def at(self, ratio: Fraction) -> FixedStatistics:
-        question = self.question
-        exposures = [x * ratio ** (i % 2) for i, x in enumerate(question.exposures or ())]
-        return FixedStatistics(replace(question, exposures=exposures))
-
-    def sampling_obstacle(self, options: Options) -> None:
-        return None
-
-    def sampler(self, statistic: Statistic, options: Options, meter: Meter) -> Sampler:
-        null = self.at(options.odds_ratio)
-        return null.sampler(statistic, replace(options, odds_ratio=Fraction(1)), meter)
 
 
 def _checked_exposure(exposure: ExposureLike, table: Table) -> Rationals:

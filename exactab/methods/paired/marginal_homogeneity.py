@@ -148,6 +148,7 @@ def _shift(pairs: Table, scores: ScoresLike, options: Options) -> Result:
         "Each group above holds the pairs that changed between two levels. An event is a change "
         "toward the higher score. T adds up the sizes of those rises. The rises and the falls "
         "together are fixed, so T grows with the difference between the two mean scores.",
+        "T",
         groups=margins,
     )
     direction = (

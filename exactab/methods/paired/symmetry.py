@@ -8,8 +8,7 @@ from exactab.engine.budget import Budget
 from exactab.engine.choices import Arithmetic, Method, MidP
 from exactab.inference.driver import checked_options, run_test
 from exactab.inference.fits.loglinear import small_expected_notes
-from exactab.inference.nulls.exchanges import NO_CHANGE
-from exactab.inference.nulls.margins import FixedMargins
+from exactab.inference.nulls.exchanges import NO_CHANGE, FacingCells
 from exactab.inference.options import Seed
 from exactab.inference.pairs import square
 from exactab.inference.spec import (
@@ -65,7 +64,7 @@ def symmetry_test(
     # With the total of two facing cells fixed, symmetry is a model that is uniform between them.
     cells = [[counts[i, j], counts[j, i]] for i, j in seen.values()]
     changes = Table(cells or [[0, 0]], {"levels": list(seen) or ["none"], "change": ["up", "down"]})
-    null = FixedMargins(changes, [(0,)], options)
+    null = FacingCells(changes, [(0,)], options)
     moves = [cell for i, j in seen.values() for cell in ((i, j), (j, i))]
     expected = (counts + counts.T).astype(object) * Fraction(1, 2)
     working = GoodnessOfFit(

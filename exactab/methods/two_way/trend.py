@@ -121,6 +121,6 @@ def trend_test(
             "T is the second row's total."
         )
         statistic = replace(
-            statistic, working=GroupComparison(words, groups=layers.table.margin(row, column))
+            statistic, working=GroupComparison(words, "T", groups=layers.table.margin(row, column))
         )
     return run_test(label, null, statistic, options)

@@ -1,5 +1,6 @@
 """Pictures of what a paired, ordered or one-sample test compares."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
 
@@ -8,6 +9,7 @@ import numpy as np
 from exactab.data.table import Table
 from exactab.inference.statistics.comparisons import Agreement, GoodnessOfFit, GroupComparison
 from exactab.numeric.convert import nearest_float
+from exactab.numeric.types import Number
 from exactab.present.document import Figure
 from exactab.present.pictures.style import BLUE, GREY, INK, PALE, Axes, frame, label, legend
 from exactab.present.registry import PICTURES, Offered
@@ -47,10 +49,17 @@ def agreement(result: Result, working: Agreement, level: Fraction) -> Offered:
 @PICTURES.of(GoodnessOfFit)
 def counts_and_expected(result: Result, working: GoodnessOfFit, level: Fraction) -> Offered:
     """A bar for each count."""
-    if len(working.counts) > _MOST_BARS or not any(working.counts):
+    return counts_picture(result, working.names, working.counts, working.expected)
+
+
+def counts_picture(
+    result: Result, names: Sequence[str], counts: Sequence[int], expected: Sequence[Number]
+) -> Offered:
+    """Some counts beside those expected."""
+    if len(counts) > _MOST_BARS or not any(expected):
         return {}
-    draw = partial(_draw_counts, heading(result), working)
-    return {"counts": partial(Figure, _COUNTS, draw, _height(len(working.counts), 0.26))}
+    draw = partial(_draw_counts, heading(result), names, counts, list(map(nearest_float, expected)))
+    return {"counts": partial(Figure, _COUNTS, draw, _height(len(counts), 0.26))}
 
 
 def _height(bars: int, each: float) -> float:
@@ -105,11 +114,13 @@ def _draw_agreement(title: str, ratings: Table, ax: Axes) -> None:
     frame(ax, title, second, first)
 
 
-def _draw_counts(title: str, working: GoodnessOfFit, ax: Axes) -> None:
-    places, expected = np.arange(len(working.counts)), list(map(nearest_float, working.expected))
-    ax.barh(places, working.counts, 0.7, color=PALE, label="observed")
+def _draw_counts(
+    title: str, names: Sequence[str], counts: Sequence[int], expected: list[float], ax: Axes
+) -> None:
+    places = np.arange(len(counts))
+    ax.barh(places, counts, 0.7, color=PALE, label="observed")
     ax.vlines(expected, places - 0.42, places + 0.42, color=INK, linewidth=1.8, label="expected")
-    ax.set_yticks(places, [label(name, 30, 1) for name in working.names])
+    ax.set_yticks(places, [label(name, 30, 1) for name in names])
     ax.set_ylim(len(places) - 0.5, -0.5)
     ax.xaxis.get_major_locator().set_params(integer=True)
     frame(ax, title, "count")

@@ -1,12 +1,14 @@
 """The conditional distribution of a statistic, with its tail shaded and approximations over it."""
 
 import math
-from typing import Any
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.engine.univariate.rules import Rule
+from exactab.engine.solution import Solution
+from exactab.engine.univariate.rules import Halves, Rule
 from exactab.inference.nulls.linear import ConditionalWorking, FixedStatistics
 from exactab.inference.statistic import Normal
 from exactab.models.approximations import BinomialWorking
@@ -22,11 +24,36 @@ _VISIBLE = math.log(1e-4)
 _FEW_VALUES = 12
 
 
+class NullLaw(NamedTuple):
+    """A statistic's values, their log probabilities, and the halves of each in a rule's tail."""
+
+    name: str
+    values: Reals
+    logs: Reals
+    halves: Halves
+    observed: Fraction | int
+    rule: Rule
+
+    @classmethod
+    def of(cls, name: str, solution: Solution) -> "NullLaw":
+        """That of an exact test."""
+        hypothesis = solution.hypothesis
+        observed = hypothesis.score * hypothesis.unit
+        return cls(name, *solution.null_probabilities(), solution.halves, observed, hypothesis.rule)
+
+
 def draw(result: Result, working: ConditionalWorking, ax: Axes) -> None:
+    """The distribution of a sufficient statistic."""
+    null, name = result.evidence.null, result.statistic_name
+    if isinstance(null, FixedStatistics):
+        name = f"sufficient statistic for {next(iter(null.question.tested))}"
+    draw_law(result, NullLaw.of(name, working.solution), ax)
+
+
+def draw_law(result: Result, law: NullLaw, ax: Axes) -> None:
     """Bars for the null probabilities. Where values are too many, a bar holds several."""
-    solution, observed = working.solution, float(working.observed)
-    values, logs = solution.null_probabilities()
-    chances, in_tail = np.exp(logs), solution.halves / 2
+    values, logs, observed = law.values, law.logs, float(law.observed)
+    chances, in_tail = np.exp(logs), law.halves / 2
     seen = values if len(values) <= _FEW_VALUES else values[logs > logs.max() + _VISIBLE]
     step = float(np.diff(values).min()) if len(values) > 1 else 1.0
     low, high = seen.min(), seen.max()
@@ -44,24 +71,21 @@ def draw(result: Result, working: ConditionalWorking, ax: Axes) -> None:
         tail[filled],
         bar,
         color=RED,
-        label=_tail_label(result, solution.hypothesis.rule),
+        label=_tail_label(result, law.rule),
     )
     reach = 0.6 * width + 0.03 * (max(high, observed) - min(low, observed))
     ax.set_xlim(min(low, observed) - reach, max(high, observed) + reach)
-    if solution.informative:
-        _shade(ax, values, solution.halves > 0, step)
+    if len(values) > 1:
+        _shade(ax, values, law.halves > 0, step)
         mean = float(values @ chances)
         _approximations(result, ax, (mean, float((values - mean) ** 2 @ chances)), width, together)
-    shown = number_text(working.observed, 12)
+    shown = number_text(law.observed, 12)
     ax.axvline(observed, color=INK, linewidth=1, linestyle=":", label=f"observed, {shown}")
     ax.set_ylim(bottom=0)
     if step == round(step):
         ax.xaxis.get_major_locator().set_params(integer=True)
     per = f" per {width:.4g} units" if together > 1 else ""
-    null, name = result.evidence.null, result.statistic_name
-    if isinstance(null, FixedStatistics):
-        name = f"sufficient statistic for {next(iter(null.question.tested))}"
-    frame(ax, heading(result), name, f"null probability{per}")
+    frame(ax, heading(result), law.name, f"null probability{per}")
     legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
 
 
@@ -70,7 +94,7 @@ def _tail_label(result: Result, rule: Rule) -> str:
     return f"{name}: exact {'mid-' if rule.midp else ''}{p_text(result)}"
 
 
-def _shade(ax: Axes, values: Reals, counted: NDArray[Any], step: float) -> None:
+def _shade(ax: Axes, values: Reals, counted: NDArray[np.bool_], step: float) -> None:
     """Tint the two ends that lie wholly in the tail, where the bars may be too short to see."""
     outside = values[~counted]
     if len(outside):

@@ -12,6 +12,7 @@ from exactab.inference.nulls.constrained import ConstrainedTables
 from exactab.inference.nulls.linear import FixedStatistics
 from exactab.inference.nulls.margins import FixedMargins
 from exactab.inference.nulls.samples import IndependentSamples
+from exactab.inference.nulls.scored_tables import ScoredTables
 from exactab.numeric.convert import nearest_float
 from exactab.present.pictures.style import GREY, INK, Axes, frame, label
 from exactab.results.result import Result, heading
@@ -62,12 +63,18 @@ def of_table(table: Table) -> Mosaic:
 def of_result(result: Result) -> Mosaic | None:
     """Against the model that the result tests; for a test of association, against independence."""
     null = result.evidence.null
-    if isinstance(null, FixedMargins | ConstrainedTables) and null.fit.counts.size and drawable(null.table):
+    if (
+        isinstance(null, FixedMargins | ConstrainedTables)
+        and null.fit.counts.size
+        and drawable(null.table)
+    ):
         fitted = np.vectorize(nearest_float, otypes=[float])(null.fit.expected)
         return Mosaic(f"Residuals from the null model of {heading(result)}", null.table, fitted)
-    # With no intercept to fix, a test is of a table's own rates and not of any association.
-    if isinstance(null, FixedStatistics) and not null.question.strata:
-        return None
+    # With no intercept to fix, or with exposures, a test is of rates and not of any association.
+    if isinstance(null, FixedStatistics) and not isinstance(null, ScoredTables):
+        question = null.question
+        if not question.strata or question.exposures is not None:
+            return None
     known = null is None or isinstance(null, FixedMargins | FixedStatistics | IndependentSamples)
     return of_table(result.table) if known and result.table else None
 

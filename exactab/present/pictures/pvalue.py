@@ -23,7 +23,9 @@ def draw(result: Result, ax: Axes, level: Fraction) -> None:
     """The curve of the test's own rule, in doubles; the limits marked are the result's."""
     limits = result.confidence_interval(level, log=True)
     estimate = math.nan if result.log_estimate is None else result.log_estimate
-    null = math.log(rational(result.options.get("odds_ratio", 1), "odds_ratio"))
+    null = math.log(
+        rational(result.options.get("odds_ratio", result.options.get("rate", 1)), "odds_ratio")
+    )
     low, high = style.span([*limits, estimate], 0.3 if np.isfinite(limits).all() else 1.5)
     if low - (high - low) < null < high + (high - low):
         low, high = style.span([low, high, null], 0.02)
@@ -47,7 +49,7 @@ def draw(result: Result, ax: Axes, level: Fraction) -> None:
         ax.plot(math.exp(null), result.pvalue, "o", color=INK, clip_on=False, zorder=5, label=text)
     style.odds_ratio_axis(ax, low, high)
     ax.set_ylim(0, 1.03)
-    style.frame(ax, heading(result), "odds ratio tested", f"{result.method} p-value")
+    style.frame(ax, heading(result), f"{result.measure} tested", f"{result.method} p-value")
     style.legend(ax, loc="best")
 
 

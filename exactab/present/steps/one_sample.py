@@ -6,11 +6,10 @@ from exactab.inference.nulls.poisson_count import KnownRate, PoissonTail
 from exactab.present.derivation import Step
 from exactab.present.document import Formula
 from exactab.present.registry import DERIVATION
-from exactab.present.steps.permutations import listed_values, rule_sentence
+from exactab.present.steps.permutations import estimate_steps, listed_values, rule_sentence
 from exactab.present.steps.tail import midp_sentence, ordering_of, pvalue_recipe
 from exactab.present.steps.wording import equals, figure, number, power, rational, series, step
 from exactab.results.result import Result
-from exactab.results.text import interval_text
 
 
 @DERIVATION.of(KnownChance)
@@ -33,8 +32,7 @@ def known_chance(result: Result, null: KnownChance) -> list[Step]:
 @DERIVATION.of(BinomialTail)
 def binomial_tail(result: Result, working: BinomialTail) -> list[Step]:
     """The outcomes, their sum, and the interval."""
-    steps = listed_values(result, working.solution, "T")
-    return steps + _estimate(result) * (result.arithmetic == "exact")
+    return listed_values(result, working.solution, "T") + estimate_steps(result)
 
 
 @DERIVATION.of(KnownChances)
@@ -71,23 +69,14 @@ def known_rate(result: Result, null: KnownRate) -> list[Step]:
 @DERIVATION.of(PoissonTail)
 def poisson_tail(result: Result, working: PoissonTail) -> list[Step]:
     """The counts in the tail, and their probability."""
-    (low, high, tied), midp = working.cuts, result.options.get("midp")
+    (low, high, _), halved = working.cuts, working.cuts.halved(working.rule)
     parts = [f"P(T ≤ {low})"] * (low >= 0) + [f"P(T ≥ {high})"] * (high is not None)
-    halved = tied if midp is True else tied[: bool(midp)]
     tail = " + ".join(parts) + "".join(f" − P(T = {each})/2" for each in halved)
     if ordering_of(result) == "central":
         tail = f"min(1, 2 ({tail}))"
     total = Formula(f"p = {tail} {equals(result.precise.pvalue)}")
     said = rule_sentence(result, "T"), midp_sentence(result)
-    return [step("The p-value", *said, total, recipes=pvalue_recipe(result)), *_estimate(result)]
-
-
-def _estimate(result: Result) -> list[Step]:
     return [
-        step(
-            "The estimate and its interval",
-            f"The observed {result.measure} is {figure(result.precise.estimate)}. The 95% interval "
-            f"spans the values at which the same rule gives a p-value above 0.05: "
-            f"{interval_text(result)}.",
-        )
+        step("The p-value", *said, total, recipes=pvalue_recipe(result)),
+        *estimate_steps(result),
     ]

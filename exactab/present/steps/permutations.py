@@ -7,8 +7,15 @@ import numpy as np
 from exactab.engine.solution import ExactSolution, Solution
 from exactab.inference.nulls.concordance import Concordance, PermutationLaw
 from exactab.inference.nulls.constrained import ConstrainedTables
-from exactab.inference.nulls.exchanges import Exchanges, ShuffledOccasions, SwappedPairs
+from exactab.inference.nulls.exchanges import (
+    Exchanges,
+    FacingCells,
+    ShuffledOccasions,
+    SwappedPairs,
+)
+from exactab.inference.nulls.model import NullModel
 from exactab.inference.nulls.reference_set import WeighedTail
+from exactab.inference.nulls.scored_tables import ScoredTables, ScoredTail
 from exactab.numeric.precision import context
 from exactab.present.derivation import Step
 from exactab.present.document import Formula
@@ -19,29 +26,34 @@ from exactab.present.steps.wording import (
     DIGITS,
     cell_name,
     equals,
+    exact_figure,
     figure,
     power,
     series,
     shortened,
     step,
 )
+from exactab.present.workings import null_of
 from exactab.results.result import Result
+from exactab.results.text import interval_text
 
 _RULES = {
     "probability": "The tail is every value of {} that is no likelier than the observed one.",
     "blaker": "The tail runs outward from the observed value of {}, and takes in the largest "
     "opposite tail that is no more probable.",
-    "less": "The tail is every outcome with {} at most as observed.",
-    "greater": "The tail is every outcome with {} at least as observed.",
-    "score": "The tail is every outcome with {} at least as far from its null mean as observed.",
+    "less": "The tail is every outcome whose {} is at most the observed one.",
+    "greater": "The tail is every outcome whose {} is at least the observed one.",
+    "score": "The tail is every outcome whose {} is as far from its null mean as the observed one, or further.",
     "central": "Of the two tails of {} that run outward from its observed value, the central rule "
     "takes the less probable and doubles it, up to 1.",
 }
 
 
 @DERIVATION.of(Concordance)
-def fixed_margins(result: Result, null: Concordance) -> list[Step]:
+@DERIVATION.of(ScoredTables)
+def fixed_margins(result: Result, null: NullModel) -> list[Step]:
     """Both margins are fixed."""
+    several = null.strata is not None and len(null.strata.counts) > 1
     return [
         step(
             "The model",
@@ -49,8 +61,65 @@ def fixed_margins(result: Result, null: Concordance) -> list[Step]:
             "row totals r and the column totals c, every way to deal the N subjects' columns out "
             "to them is then as likely as any other, and a table of counts n has the probability",
             Formula(r"\frac{Π r! Π c!}{N! Π n!}"),
+            "This holds in each stratum, and the strata are independent." * several,
         )
     ]
+
+
+@DERIVATION.of(ScoredTail)
+def scored_tail(result: Result, working: ScoredTail) -> list[Step]:
+    """The generating function of the total score, its distribution, and the estimate."""
+    null = null_of(result, ScoredTables)
+    rows = np.argwhere(null.strata.counts.any(axis=2)).tolist()
+
+    def factor(position: int) -> str:
+        k, i = rows[position]
+        counts, scores = null.strata.counts[k], null.scores[k, i]
+        columns, first = np.flatnonzero(counts.any(axis=0)), k * len(scores) + 1
+
+        def term(n: int) -> str:
+            return f"ζ_{{{first + columns[n]}}} {power('ψ', scores[columns[n]])}".strip()
+
+        return power(f"({series(len(columns), term, most=6)})", int(counts[i].sum()))
+
+    function = step(
+        "The generating function",
+        "Give each column a variable ζ. A subject contributes its column's, times ψ to the power "
+        "of what its cell adds to T. With a factor for each row,",
+        Formula(f"φ = {series(len(rows), factor, '', 6) if rows else 1}"),
+        "Keep the terms in which each ζ has its column's total for an exponent. The coefficient of "
+        "each power of ψ then counts the deals that give that value of T. With ψ as an odds ratio, "
+        "each value's probability is in proportion to its term, and the null hypothesis is "
+        f"ψ = {exact_figure(working.solution.hypothesis.odds_ratio)}.",
+    )
+    return [function, *listed_values(result, working.solution, "T"), *estimate_steps(result)]
+
+
+def estimate_steps(result: Result) -> list[Step]:
+    """The estimate, and the interval that inverts the test."""
+    # The interval of a vast table can take far longer than its test, so it is left to the report.
+    if result.arithmetic != "exact" or result.precise.estimate is None:
+        return []
+    spanned = f"the values of the {result.measure}"
+    if result.measure == "kappa":
+        spanned = "kappa's means, given the margins, at the values of ψ"
+    said = (
+        f"The estimate is {figure(result.precise.estimate)} ({result.estimate_label}). The 95% "
+        f"interval spans {spanned} at which the same rule gives a p-value above 0.05: "
+        f"{interval_text(result)}."
+    )
+    return [step("The estimate and its interval", said)]
+
+
+@DERIVATION.of(FacingCells)
+def facing_cells(result: Result, null: FacingCells) -> list[Step]:
+    """Each pair of cells is a fair binomial."""
+    said = (
+        "Under the null hypothesis a change from one level to another is as likely as the change "
+        "back. Hold fixed the number of changes between each two levels. The number that go one "
+        "way is then binomial with a chance of one half, independently of the rest."
+    )
+    return [step("The model", said)]
 
 
 @DERIVATION.of(SwappedPairs)
@@ -180,5 +249,6 @@ def listed_values(result: Result, solution: Solution, name: str) -> list[Step]:
     }
     outcomes = Outcomes(solution.halves, int(np.abs(values - observed).argmin()), columns)
     rule = rule_sentence(result, name)
-    weights = solution.lattice.weights if isinstance(solution, ExactSolution) else None
+    plain = solution.hypothesis.odds_ratio == 1
+    weights = solution.lattice.weights if isinstance(solution, ExactSolution) and plain else None
     return [tail_step(result, outcomes, rule=rule), pvalue_step(result, solution.halves, weights)]

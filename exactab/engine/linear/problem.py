@@ -264,8 +264,9 @@ def _connected(count: int, echelon: list[Vector]) -> Iterator[tuple[list[int], l
         return i
 
     for vector in echelon:
+        root = find(min(vector))
         for i in without_target(vector):
-            leader[find(i)] = find(min(vector))
+            leader[find(i)] = root
     members, vectors = defaultdict(list), defaultdict(list)
     for i in range(count):
         members[find(i)].append(i)

@@ -7,6 +7,7 @@ import numpy as np
 from exactab.engine.budget import SECOND, Meter
 from exactab.engine.linear.order import narrowest_order
 from exactab.engine.linear.problem import Parts
+from exactab.engine.linear.residues import weight_bits
 
 _SEARCH_LIMIT = SECOND
 _WORK_PER_NODE = 800
@@ -30,7 +31,7 @@ def network_forecast(parts: Parts, meter: Meter) -> Forecast:
         if log_widths is not None:
             nodes, scores = np.exp(np.minimum(log_widths, 100))
             products = float(nodes * scores @ [float(block.factors[i].span + 1) for i in order])
-            words = sum(factor.bits for factor in block.factors) / _BITS_PER_WORD
+            words = weight_bits(block) / _BITS_PER_WORD
             exact += products * (1 + words)
             rounded += products / 4 * (1 + words / 14) + _WORK_PER_NODE * float(nodes.sum())
     return Forecast(exact, rounded)

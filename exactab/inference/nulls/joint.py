@@ -10,8 +10,7 @@ from exactab.engine.budget import Meter
 from exactab.engine.joint import JointDistribution, Outcome, Packing, score_statistics
 from exactab.engine.linear.weights import score_weights
 from exactab.engine.polynomials import Polynomial
-from exactab.engine.solution import ExactSolution, Hypothesis, Solution
-from exactab.engine.univariate.lattice import Lattice
+from exactab.engine.solution import Hypothesis, Solution, solution_from_weights
 from exactab.engine.univariate.rules import Halves
 from exactab.inference.answer import ONE_POINT, Answer, Observed
 from exactab.inference.nulls.linear import FixedStatistics
@@ -90,7 +89,4 @@ class JointSlice(FixedStatistics):
     def solution(self, options: Options, meter: Meter) -> Solution:
         score = int(self.observed / self._unit)
         hypothesis = Hypothesis(score, self._unit, options.rule, options.odds_ratio, options.digits)
-        lattice = Lattice.of(list(self._weights), list(self._weights.values()), self._unit)
-        index = list(self._weights).index(score)
-        tail = lattice.tail(index, options.rule, options.odds_ratio, options.digits, meter)
-        return ExactSolution(hypothesis, lattice, index, *tail, meter.budget)
+        return solution_from_weights(self._weights, hypothesis, meter)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from exactab.cli.effort import Effort, progress
-from exactab.cli.groups import names, stated, with_groups
+from exactab.cli.groups import names, option_in, stated, with_groups
 from exactab.cli.outputs import Output
 from exactab.cli.verify import Destination, TextOrJson
 
@@ -15,17 +15,14 @@ if TYPE_CHECKING:
     from exactab.engine.budget import Budget
 
 _FORMATS = ("text", "json")
-
-
-def _option(metavar: str, text: str, panel: str = "Test") -> object:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
+_study, _test, _limit = option_in("Study"), option_in("Test"), option_in("Computation")
 
 
 Test = Annotated[
     str, typer.Argument(metavar="TEST", help="fisher, barnard, boschloo, mcnemar or trend.")
 ]
 Probabilities = Annotated[
-    str, _option("P1,P2", "Each group's true risk; for mcnemar, of the cells b and c.", "Study")
+    str, _study("P1,P2", "Each group's true risk; for mcnemar, of the cells b and c.")
 ]
 
 
@@ -33,17 +30,17 @@ Probabilities = Annotated[
 class Planned:
     """The options that both commands share."""
 
-    alpha: Annotated[str, _option("LEVEL", "The level of the test.")] = "0.05"
-    alternative: Annotated[str | None, _option("SIDE", "two-sided, less or greater.")] = None
-    two_sided: Annotated[str | None, _option("RULE", "The test's two-sided rule.")] = None
+    alpha: Annotated[str, _test("LEVEL", "The level of the test.")] = "0.05"
+    alternative: Annotated[str | None, _test("SIDE", "two-sided, less or greater.")] = None
+    two_sided: Annotated[str | None, _test("RULE", "The test's two-sided rule.")] = None
     midp: Annotated[
         bool, typer.Option("--midp", help="Halve the ties.", rich_help_panel="Test")
     ] = False
-    statistic: Annotated[str | None, _option("NAME", "For barnard: score or wald.")] = None
-    gamma: Annotated[str | None, _option("G", "Berger and Boos's restriction.")] = None
-    scores: Annotated[str | None, _option("0,1,2", "The scores of a trend.")] = None
-    memory: Annotated[str | None, _option("SIZE", "Most memory.", "Computation")] = None
-    seconds: Annotated[float | None, _option("S", "Most time.", "Computation")] = None
+    statistic: Annotated[str | None, _test("NAME", "For barnard: score or wald.")] = None
+    gamma: Annotated[str | None, _test("G", "Berger and Boos's restriction.")] = None
+    scores: Annotated[str | None, _test("0,1,2", "The scores of a trend.")] = None
+    memory: Annotated[str | None, _limit("SIZE", "Most memory.")] = None
+    seconds: Annotated[float | None, _limit("S", "Most time.")] = None
 
     @property
     def options(self) -> dict[str, object]:
@@ -66,7 +63,7 @@ class Planned:
 def power(
     test: Test,
     probabilities: Probabilities,
-    sizes: Annotated[str, _option("N1,N2", "Each group's size, or one for all.", "Study")],
+    sizes: Annotated[str, _study("N1,N2", "Each group's size, or one for all.")],
     planned: Planned,
     format: TextOrJson = None,
     output: Destination = None,
@@ -86,9 +83,9 @@ def sample_size(
     test: Test,
     probabilities: Probabilities,
     planned: Planned,
-    power: Annotated[str, _option("P", "The power to reach.", "Study")] = "0.8",
+    power: Annotated[str, _study("P", "The power to reach.")] = "0.8",
     ratio: Annotated[
-        str, _option("R", "The second group's size over the first's, or shares: 2,1,1.", "Study")
+        str, _study("R", "The second group's size over the first's, or shares: 2,1,1.")
     ] = "1",
     format: TextOrJson = None,
     output: Destination = None,

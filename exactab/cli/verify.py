@@ -6,12 +6,20 @@ import sys
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from exactab.cli.effort import progress
-from exactab.cli.groups import names, stated, with_groups
+from exactab.cli.groups import (
+    Arguments,
+    assignments,
+    literal,
+    names,
+    option_in,
+    stated,
+    with_groups,
+)
 from exactab.cli.inputs import File, Input
 from exactab.cli.outputs import Output
 from exactab.errors import InputError
@@ -21,16 +29,13 @@ from exactab.verification.check import verify as verify_function
 if TYPE_CHECKING:
     from exactab.verification.battery import Case
     from exactab.verification.question import Question
+    from exactab.verification.reproduce import Reproduction
     from exactab.verification.verdict import Verdict
 
 WRONG_VALUE = 1
 
 
-def _option(metavar: str, text: str, panel: str | None = None) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
-
-
-_asked = partial(_option, panel="What is checked")
+_option, _asked = option_in(None), option_in("What is checked")
 Quantity = Annotated[str | None, _asked("NAME", "pvalue, statistic, estimate, low or high.")]
 Level = Annotated[float | None, _asked("LEVEL", "For low and high; 0.95 by default.")]
 TextOrJson = Annotated[str | None, typer.Option("--format", metavar="NAME", help="text or json.")]
@@ -49,16 +54,16 @@ class Battery:
     kinds: Annotated[list[str] | None, _asked("A,B", "Kinds of table; all by default.")] = None
     seed: Annotated[int | None, _asked("N", "Another battery of the same kinds.")] = None
 
-    def asked(self) -> dict[str, Any]:
+    def asked(self) -> Arguments:
         """The arguments that say which value is wanted."""
         return {"test": self.test or "fisher_exact"} | stated(
             quantity=self.quantity,
-            options=_assignments(self.option, "--option"),
-            term=None if self.term is None else _value(self.term),
+            options=assignments(self.option, "--option"),
+            term=None if self.term is None else literal(self.term),
             confidence_level=self.confidence_level,
         )
 
-    def tables(self) -> dict[str, Any]:
+    def tables(self) -> Arguments:
         """The arguments that choose the tables."""
         return stated(kinds=names(self.kinds), seed=self.seed)
 
@@ -104,7 +109,7 @@ def verify(
         settings = battery.asked() | battery.tables() | stated(seconds=seconds)
         # Whatever the function prints must not mix with the report.
         with contextlib.redirect_stdout(sys.stderr), progress():
-            peer = partial(imported(function), **_assignments(argument, "--argument"))
+            peer = partial(imported(function), **assignments(argument, "--argument"))
             verdict = verify_function(peer, tolerance=tolerance, strict=strict, **settings)
     elif argument or seconds is not None:
         raise InputError("--argument and --seconds go with a FUNCTION; leave them out.")
@@ -169,29 +174,8 @@ def reproduce(
     _show(found, chosen, out, f"{table}\n\n")
 
 
-def _show(record: Any, format: str, out: Output, opening: str = "") -> None:
+def _show(record: "Verdict | Reproduction", format: str, out: Output, opening: str = "") -> None:
     out.write(json.dumps(record.to_dict(), indent=2) if format == "json" else f"{opening}{record}")
-
-
-def _assignments(texts: list[str] | None, flag: str) -> dict[str, Any]:
-    values = {}
-    for text in texts or ():
-        name, equals, value = (part.strip() for part in text.partition("="))
-        name = name.replace("-", "_")
-        if not (name and equals) or name in values:
-            raise InputError(f"Give {flag} as NAME=VALUE, once for each name; got {text!r}.")
-        values[name] = _value(value)
-    return values
-
-
-def _value(text: str) -> Any:
-    """A number, truth value or list as Python or JSON writes it; anything else is text."""
-    import ast
-
-    try:
-        return ast.literal_eval({"true": "True", "false": "False"}.get(text.lower(), text))
-    except (ValueError, SyntaxError, TypeError):
-        return text
 
 
 def register(app: typer.Typer) -> None:

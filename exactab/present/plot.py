@@ -1,8 +1,8 @@
 """`plot`: the picture that suits a result, and those that an HTML report shows."""
 
+from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from typing import Any
 
 from exactab.data.table import Table
 from exactab.engine.distribution import RandomizedTest
@@ -14,6 +14,7 @@ from exactab.methods.two_step.power import Power, SampleSize
 from exactab.present.document import Figure
 from exactab.present.pictures import distribution, exact_power, forest, mosaic, power, pvalue, style
 from exactab.present.pictures.settings import default_settings
+from exactab.present.pictures.style import Axes
 from exactab.present.registry import PICTURES, Offered
 from exactab.present.workings import solution_of
 from exactab.results.analysis import Analysis, shown_table
@@ -44,7 +45,7 @@ _CAPTIONS = {
 }
 
 
-def plot(result: Any, kind: str | None = None, ax: Any = None) -> Any:
+def plot(result: object, kind: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw a result on matplotlib axes, new ones unless `ax` is given, and return them.
 
     `kind` is by default the first of these that suits the result:
@@ -100,7 +101,7 @@ def report_figures(subject: Analysis | Interactions) -> list[Figure]:
     return [offered[kind]() for kind in kinds if kind != "power"]
 
 
-def pictures(subject: Any) -> Offered:
+def pictures(subject: object) -> Offered:
     """The kinds that suit a subject."""
     if isinstance(subject, Result):
         return _of_result(subject, _LEVEL)
@@ -154,7 +155,7 @@ def _of_analysis(analysis: Analysis) -> Offered:
     return offered | _mosaic(mosaic.of_table(table) if (table := shown_table(analysis)) else None)
 
 
-def _simple(kind: str, draw: Any, height: float = style.HEIGHT) -> Offered:
+def _simple(kind: str, draw: Callable[[Axes], object], height: float = style.HEIGHT) -> Offered:
     return {kind: partial(Figure, _CAPTIONS[kind], draw, height)}
 
 

@@ -7,12 +7,13 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from exactab.data.decoding import decoded, source_bytes
 from exactab.errors import InputError
 from exactab.inference.strata import listing
 from exactab.numeric.convert import nearest_float, rational
+from exactab.numeric.types import Json
 from exactab.verification.battery import Case
 from exactab.verification.grading import Answer, checked_tolerance
 from exactab.verification.judge import verdict_on
@@ -28,8 +29,8 @@ class Records(NamedTuple):
     """A JSON or CSV file: its name, a JSON file's top-level fields, and its rows."""
 
     name: str
-    head: dict[str, Any]
-    rows: list[dict[str, Any]]
+    head: dict[str, Json]
+    rows: list[dict[str, Json]]
 
 
 def read_records(path: str) -> Records:
@@ -82,7 +83,7 @@ def carries_vectors(answers: Records) -> bool:
     return holds_vectors(answers.head, answers.rows)
 
 
-def _json_rows(text: str) -> tuple[dict[str, Any], list[Any]]:
+def _json_rows(text: str) -> tuple[dict[str, Json], list[Json]]:
     data = json.loads(text)
     if isinstance(data, list):
         return {}, data
@@ -93,7 +94,7 @@ def _json_rows(text: str) -> tuple[dict[str, Any], list[Any]]:
     return {}, [{"id": key, "answer": answer} for key, answer in pairs]
 
 
-def _csv_rows(text: str) -> list[dict[str, Any]]:
+def _csv_rows(text: str) -> list[dict[str, Json]]:
     delimiter = max(",;\t", key=text.partition("\n")[0].count)
     lines = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter)
     header, rows = [name.strip().casefold() for name in next(lines, [])], []
@@ -111,7 +112,7 @@ def _csv_rows(text: str) -> list[dict[str, Any]]:
     return rows
 
 
-def _answer(row: dict[str, Any], name: str) -> Answer:
+def _answer(row: dict[str, Json], name: str) -> Answer:
     if "answer" not in row:
         raise InputError(f"{name} has no column or field called answer, in the row {row['id']}.")
     value = row["answer"]

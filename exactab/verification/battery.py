@@ -5,17 +5,19 @@ import math
 import random
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from exactab.data.table import Table, as_table
+from exactab.engine.loglinear.model import Counts
 from exactab.errors import InputError, one_of
 from exactab.inference.shapes import Shape, Shapes
+from exactab.numeric.types import Json
 from exactab.verification.known import KNOWN
 from exactab.verification.question import LIMITS, Question
 
-Nested: TypeAlias = Any
+Nested: TypeAlias = Json
 """Counts as nested lists of Python ints."""
 
 _IDLE_STRATUM = [[2, 0], [1, 0]]
@@ -45,21 +47,21 @@ class _Maker:
         # Of Python's random functions, only this one is promised the same stream in every version.
         return low + int(self.stream.random() * (high - low + 1))
 
-    def filled(self, shape: Shape, low: int, high: int) -> Any:
+    def filled(self, shape: Shape, low: int, high: int) -> Counts:
         cells = [self.draw(low, high) for _ in range(math.prod(shape))]
         return np.array(cells, dtype=np.int64).reshape(shape)
 
     def in_turn(self, count: int) -> Iterator[Shape]:
         return itertools.islice(itertools.cycle(self.shapes), count)
 
-    def grown(self, fourfold: Nested, other: Nested) -> Any:
+    def grown(self, fourfold: Nested, other: Nested) -> Counts:
         """A 2x2 table in the smallest shape: beside `other` as a stratum, or with more columns."""
         shape = self.shapes[0]
         if len(shape) > 2:
             return np.array([fourfold] + [other] * (math.prod(shape[:-2]) - 1)).reshape(shape)
         return np.hstack([fourfold, self.filled((2, shape[1] - 2), 1, 2)])
 
-    def small(self) -> Iterator[Any]:
+    def small(self) -> Iterator[Counts | Nested]:
         shape = self.shapes[0]
         if len(shape) == 2:
             most = self.largest_small
@@ -71,11 +73,11 @@ class _Maker:
         for first, second in itertools.combinations_with_replacement(strata, 2):
             yield self.grown(first, second)
 
-    def ordinary(self) -> Iterator[Any]:
+    def ordinary(self) -> Iterator[Counts | Nested]:
         for shape in self.in_turn(30):
             yield self.filled(shape, 1, 40 if shape == (2, 2) else 8 if len(shape) < 4 else 4)
 
-    def ties(self) -> Iterator[Any]:
+    def ties(self) -> Iterator[Counts | Nested]:
         for shape in self.in_turn(40):
             # Equal row totals make each table as likely as its mirror image.
             table = self.filled(shape, 1, 90 if shape == (2, 2) else 6 if len(shape) < 4 else 3)
@@ -85,14 +87,14 @@ class _Maker:
         if self.shapes[0] == (2, 2):
             yield from itertools.islice(self._accidental_ties(), 15)
 
-    def _accidental_ties(self) -> Iterator[Any]:
+    def _accidental_ties(self) -> Iterator[Counts | Nested]:
         while True:
             (a, b), (c, d) = table = self.filled((2, 2), 0, 14).tolist()
             ways = [math.comb(a + b, k) * math.comb(c + d, a + c - k) for k in range(a + c + 1)]
             if ways.count(ways[a]) > 1 and a != d and b != c and a + b != c + d and a + c != b + d:
                 yield table
 
-    def near_ties(self) -> Iterator[Any]:
+    def near_ties(self) -> Iterator[Counts | Nested]:
         if self.shapes[0][-1] > 2:
             return
         for power in range(4, 10):
@@ -106,7 +108,7 @@ class _Maker:
             # This stratum's weight does not change as it makes up for that step.
             yield self.grown(table, [[2, 1], [1, 2]])
 
-    def deep_tails(self) -> Iterator[Any]:
+    def deep_tails(self) -> Iterator[Counts | Nested]:
         for size in 12, 16, 20, 25, 30, 40, 60, 100, 170, 300, 480, 530, 700:
             a, b, c, d = size + self.draw(0, 9), self.draw(0, 2), self.draw(1, 3), size
             for table in [[a, b], [c, d]], [[b, a], [d, c]]:
@@ -114,7 +116,7 @@ class _Maker:
             if len(self.shapes[0]) > 2 and size < 200:
                 yield self.grown([[a, b + 1], [c, d]], [[b + 1, a], [d, c]])
 
-    def huge_counts(self) -> Iterator[Any]:
+    def huge_counts(self) -> Iterator[Counts | Nested]:
         # No larger: some programs take time in proportion to the total, and cannot be interrupted.
         for size in (10**4, 10**5, 10**6, 10**7) * 3 + (7 * 10**7,) * 6 + (11 * 10**8,):
             table = [self.filled((2,), 25, 60), self.filled((2,), size, size + size // 4)]
@@ -123,7 +125,7 @@ class _Maker:
             for size in 1000, 50_000:
                 yield self.grown(self.filled((2, 2), size, size + size // 25), [[3, 5], [4, 2]])
 
-    def zero_margins(self) -> Iterator[Any]:
+    def zero_margins(self) -> Iterator[Counts | Nested]:
         for shape in dict.fromkeys(self.shapes):
             yield np.zeros(shape, dtype=int)
             for axis, level in itertools.product(range(len(shape)), (0, -1)):
@@ -131,7 +133,7 @@ class _Maker:
                 np.moveaxis(table, axis, 0)[level] = 0
                 yield table
 
-    def sparse(self) -> Iterator[Any]:
+    def sparse(self) -> Iterator[Counts | Nested]:
         for turn, shape in zip(range(21), itertools.cycle(self.wide_shapes or self.shapes)):
             table = np.maximum(self.filled(shape, -2, 2), 0)
             # Many programs refuse an empty margin, so most of the tables have none.
@@ -140,12 +142,12 @@ class _Maker:
                     line[self.draw(0, len(line) - 1)] += not line.any()
             yield table
 
-    def wide(self) -> Iterator[Any]:
+    def wide(self) -> Iterator[Counts | Nested]:
         for shape in self.wide_shapes:
             for _ in range(2):
                 yield self.filled(shape, 1, 7 if 2 in shape else 3)
 
-    def unbalanced(self) -> Iterator[Any]:
+    def unbalanced(self) -> Iterator[Counts | Nested]:
         # The tail's probability then has a narrow peak near an end, which a search can step over.
         for turn in range(40):
             small = self.draw(4, 50)
@@ -157,7 +159,7 @@ class _Maker:
             yield rows[:: 1 if turn % 2 else -1]
 
 
-_MAKERS: Mapping[str, Callable[[_Maker], Iterator[Any]]] = {
+_MAKERS: Mapping[str, Callable[[_Maker], Iterator[Counts | Nested]]] = {
     "small": _Maker.small,
     "ordinary": _Maker.ordinary,
     "ties": _Maker.ties,
@@ -203,7 +205,7 @@ def battery(question: Question, kinds: Iterable[str] | None = None, seed: int = 
     return list(cases.values())
 
 
-def given_cases(tables: Any) -> list[Case]:
+def given_cases(tables: object) -> list[Case]:
     """The user's own tables, in place of the battery."""
     if isinstance(tables, Table) or not isinstance(tables, Iterable):
         raise InputError(f"tables must be a list of tables; got {type(tables).__name__}.")
@@ -221,7 +223,7 @@ def _known(kind: str, shapes: Shapes, any_size: bool) -> Iterator[Nested]:
             yield table
 
 
-def _all_tables(shape: Shape, most: int) -> Iterator[Any]:
+def _all_tables(shape: Shape, most: int) -> Iterator[Counts | Nested]:
     """Every two-way table of up to `most` cases with no empty row or column."""
     size = math.prod(shape)
     for total in range(2, most + 1):

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from exactab.data.table import TableLike
+    from exactab.numeric.types import NumberLike
+    from exactab.verification.battery import Nested
     from exactab.verification.verdict import Verdict
 
 TOLERANCE = 1e-9
@@ -13,18 +16,18 @@ SECONDS = 5.0
 
 
 def verify(
-    function: Callable[[Any], Any],
-    test: str | Callable[..., Any] = "fisher_exact",
+    function: Callable[[Nested], object],
+    test: str | Callable[..., object] = "fisher_exact",
     *,
     quantity: str = "pvalue",
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
     term: int | str | None = None,
-    confidence_level: Any = None,
+    confidence_level: NumberLike | None = None,
     tolerance: float = TOLERANCE,
     strict: bool = False,
     kinds: Iterable[str] | None = None,
     seed: int = 0,
-    tables: Iterable[Any] | None = None,
+    tables: Iterable[TableLike] | None = None,
     seconds: float | None = SECONDS,
 ) -> Verdict:
     """Compare another implementation with exactab, on tables aimed at known kinds of fault.

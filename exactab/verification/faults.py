@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import accumulate, product
-from typing import Any
 
 import numpy as np
 
+from exactab.engine.loglinear.model import Counts
 from exactab.inference.degenerate import informative
 from exactab.inference.nulls.free_risk import Maximised
 from exactab.inference.nulls.linear import ConditionalWorking
@@ -123,11 +123,11 @@ def _with_near_ties(question: Question, case: Graded) -> list[float]:
     return [case.reference.double + extra / total for extra in accumulate(near)]
 
 
-def _two_cells(counts: Any) -> Any:
-    return np.maximum(counts[:, 0, 0] * counts[:, 1, 1], counts[:, 0, 1] * counts[:, 1, 0])
+def _two_cells(counts: Counts) -> Counts:
+    return np.asarray((counts[:, 0] * counts[:, 1, ::-1]).max(axis=1))
 
 
-_PRODUCTS: dict[str, Callable[[Any], Any]] = {
+_PRODUCTS: dict[str, Callable[[Counts], Counts]] = {
     "the total": lambda counts: counts.sum((1, 2)),
     "a product of two counts": _two_cells,
     "a product of two margins": lambda counts: counts.sum(1).max(1) * counts.sum(2).max(1),
@@ -159,5 +159,5 @@ def overflow(
     return found
 
 
-def _largest(measure: Callable[[Any], Any], case: Graded) -> int:
+def _largest(measure: Callable[[Counts], Counts], case: Graded) -> int:
     return int(measure(np.array(case.table, dtype=object).reshape(-1, 2, 2)).max())

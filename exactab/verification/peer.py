@@ -15,7 +15,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
@@ -32,7 +31,7 @@ class _OutOfTime(BaseException):
     """Not an Exception, so that the function's own handlers let it through."""
 
 
-def imported(name: str) -> Callable[..., Any]:
+def imported(name: str) -> Callable[..., object]:
     """The function named as "package.module:function" or "file.py:function"."""
     source, colon, attribute = name.rpartition(":")
     if not (source and colon and attribute):
@@ -51,7 +50,7 @@ def imported(name: str) -> Callable[..., Any]:
         raise InputError(f"Cannot import {name!r}: {type(error).__name__}: {error}") from None
     if not callable(found):
         raise InputError(f"{source} has no function called {attribute!r}.")
-    function: Callable[..., Any] = found
+    function: Callable[..., object] = found
     return function
 
 
@@ -59,7 +58,7 @@ def imported(name: str) -> Callable[..., Any]:
 class Peer:
     """Someone else's function, asked for one quantity, with a time limit on each call."""
 
-    function: Callable[[Nested], Any]
+    function: Callable[[Nested], object]
     question: Question
     seconds: float | None
 
@@ -86,9 +85,12 @@ class Peer:
                 f"On {table} the function gave {value!r:.80}, which is not a number. Have it "
                 f"return a number, or an object with .{self.question.quantity}."
             )
-        return nearest_float(value) if isinstance(value, numbers.Rational) else _double(value)
+        if isinstance(value, Decimal):
+            return float(value)
+        exact = isinstance(value, numbers.Rational) or hasattr(value, "_mpf_")
+        return nearest_float(value) if exact else float(value)
 
-    def _picked(self, returned: Any) -> Any:
+    def _picked(self, returned: object) -> object:
         quantity = self.question.quantity
         if quantity in LIMITS:
             if hasattr(returned, "confidence_interval"):
@@ -100,10 +102,6 @@ class Peer:
                 value = getattr(returned, name)
                 return math.nan if value is None else value
         return returned
-
-
-def _double(value: Any) -> float:
-    return nearest_float(value) if hasattr(value, "_mpf_") else float(value)
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ import numpy as np
 from exactab.analysis.named import check_options, resolved
 from exactab.data.table import TableLike
 from exactab.engine.budget import Budget
-from exactab.errors import InputError, TooLargeError, one_of
+from exactab.errors import InputError, TooLargeError, argument, one_of
 from exactab.inference.fits.risks import NOT_SHARP, ExactRiskEstimator
 from exactab.inference.rungs.ladder import may_sample
 from exactab.inference.spec import Settings, Spec, own_parameters
@@ -123,7 +123,8 @@ class Question:
         if confidence_level is None:
             return cls(chosen, quantity, options, term)
         if quantity not in LIMITS:
-            raise InputError('confidence_level applies only to the quantities "low" and "high".')
+            named = argument("confidence_level")
+            raise InputError(f'{named} applies only to the quantities "low" and "high".')
         level = probability(confidence_level, "confidence_level")
         return cls(chosen, quantity, options, term, level)
 

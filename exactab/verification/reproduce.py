@@ -15,6 +15,7 @@ from exactab.data.table import Table, TableLike, as_table, shape_text
 from exactab.engine.budget import report_progress
 from exactab.engine.loglinear.model import Counts
 from exactab.errors import InputError, TooLargeError, one_of
+from exactab.inference.fits.loglinear import SMALL_EXPECTED
 from exactab.inference.parameters import described
 from exactab.inference.spec import LARGE_SAMPLE
 from exactab.numeric.convert import exact_value, nearest_float, to_mpf
@@ -30,7 +31,7 @@ _PRINTED = re.compile(
     r"(?:(?:e|[x×*·]10\^?)(?P<power>[-+]?\d{1,5}))?(?P<percent>%?)",
     re.ASCII,
 )
-_FEW_OUTCOMES, _MOST_OUTCOMES = 400, 250_000
+_MOST_OUTCOMES = 250_000
 _NEAREST_SHOWN = 3
 
 
@@ -219,10 +220,11 @@ def reproduce(
 def _worth_trying(question: Question, counts: Counts, target: Printed) -> bool:
     """Whether a slow unconditional value could be the printed one; `TooLargeError` if too slow."""
     outcomes = math.prod(int(size) + 1 for size in counts.sum(axis=1))
-    if question.is_asymptotic or outcomes <= _FEW_OUTCOMES:
+    if question.is_asymptotic:
         return True
-    if question.quantity in LIMITS and not target.relation:
-        # The exact limit lies between the estimate and a far more cautious large-sample limit.
+    if question.quantity in LIMITS and not target.relation and counts.min() >= SMALL_EXPECTED:
+        # The exact limit lies between the estimate and a far more cautious large-sample limit,
+        # unless a count is so small that no large-sample limit is a guide.
         cautious = 1 - (1 - question.confidence_level) / 1000
         rough = replace(question, options=LARGE_SAMPLE, confidence_level=cautious)
         ends = rough.reference(counts), replace(rough, quantity="estimate").reference(counts)

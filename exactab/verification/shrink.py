@@ -1,10 +1,10 @@
 """Shrinking a table while it keeps some property."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
+from exactab.engine.loglinear.model import Counts
 from exactab.verification.battery import Nested
 
 
@@ -30,7 +30,7 @@ def shrunk(table: Nested, fails: Callable[[Nested], bool], most_trials: int) -> 
             return counts.tolist()
 
 
-def _smaller(counts: Any) -> Iterator[Any]:
+def _smaller(counts: Counts) -> Iterator[Counts]:
     """Smaller tables, the boldest first."""
     levels = [(axis, level) for axis, size in enumerate(counts.shape) for level in range(size)]
     for axis, level in reversed(levels):
@@ -51,7 +51,7 @@ def _smaller(counts: Any) -> Iterator[Any]:
         yield from (_less(counts, [cell, other], 1) for other in filled[:i])
 
 
-def _less(counts: Any, parts: list[Any], step: Any) -> Any:
+def _less(counts: Counts, parts: list[tuple[int | slice, ...]], step: Counts | int) -> Counts:
     smaller = counts.copy()
     for part in parts:
         smaller[part] -= step

@@ -6,13 +6,13 @@ import io
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from exactab.data.table import Table, shape_text
 from exactab.errors import InputError
 from exactab.numeric.convert import fraction_text
+from exactab.numeric.types import Json
 from exactab.results.result import strict_json
 from exactab.verification.battery import Case
 from exactab.verification.judge import with_references
@@ -27,7 +27,7 @@ _LONGEST_FRACTION = 30_000
 """A spreadsheet's cell holds little more."""
 
 
-def settings_of(question: Question) -> dict[str, Any]:
+def settings_of(question: Question) -> dict[str, Json]:
     """The question as JSON data."""
     level = float(question.confidence_level) if question.quantity in LIMITS else None
     values = question.name, question.quantity, question.options, question.term, level
@@ -58,7 +58,7 @@ def vectors_text(question: Question, cases: Sequence[Case], format: str) -> str:
     return text.getvalue()
 
 
-def _records(question: Question, cases: Sequence[Case]) -> Iterator[dict[str, Any]]:
+def _records(question: Question, cases: Sequence[Case]) -> Iterator[dict[str, Json]]:
     known = list(with_references(question, cases))
     names = identified(question, [case for case, _ in known])
     for name, (case, reference) in zip(names, known, strict=True):
@@ -73,20 +73,20 @@ def _records(question: Question, cases: Sequence[Case]) -> Iterator[dict[str, An
         }
 
 
-def _flattened(record: Mapping[str, Any]) -> dict[str, Any]:
+def _flattened(record: Mapping[str, Json]) -> dict[str, Json]:
     counts = np.array(record["table"])
     table = {"shape": shape_text(counts.shape), "counts": " ".join(map(str, counts.flat))}
     values = {name: value for name, value in record.items() if name != "table"}
     return {"id": record["id"], "kind": record["kind"]} | table | values
 
 
-def holds_vectors(head: Mapping[str, Any], records: Sequence[Mapping[str, Any]]) -> bool:
+def holds_vectors(head: Mapping[str, Json], records: Sequence[Mapping[str, Json]]) -> bool:
     """Whether a file that was read carries its own tables and settings."""
     return "settings" in head or (bool(records) and {"settings", "counts"} <= records[0].keys())
 
 
 def read_vectors(
-    head: Mapping[str, Any], records: Sequence[Mapping[str, Any]], name: str
+    head: Mapping[str, Json], records: Sequence[Mapping[str, Json]], name: str
 ) -> tuple[Question, dict[str, Case]]:
     """The question and the cases of a vectors file.
 
@@ -113,7 +113,7 @@ def read_vectors(
     return question, cases
 
 
-def _table(record: Mapping[str, Any]) -> Any:
+def _table(record: Mapping[str, Json]) -> Json:
     if "table" in record:
         return Table(record["table"]).counts.tolist()
     shape = [int(size) for size in record["shape"].split("x")]

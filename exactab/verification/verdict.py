@@ -6,8 +6,9 @@ import math
 import statistics
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
+from exactab.numeric.types import Json
 from exactab.results.result import strict_json
 from exactab.results.text import aligned, html_table, printable
 from exactab.verification.battery import Nested
@@ -35,7 +36,7 @@ class Cause:
 
     name: str
     meaning: str
-    options: Mapping[str, Any] | None = None
+    options: Mapping[str, object] | None = None
 
 
 class KindSummary(NamedTuple):
@@ -95,7 +96,7 @@ class Verdict:
             summaries.append(KindSummary(kind, len(cases), wrong, worst, typical, raised, nans))
         return tuple(summaries)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """The verdict as strict JSON data."""
         failures = [
             _case_data(each.case) | {"cause": each.cause, "smallest": _case_data(each.smallest)}
@@ -191,7 +192,7 @@ def _tables(count: int) -> str:
     return f"{count:,} table{'s' * (count != 1)}"
 
 
-def _digits_text(digits: Any) -> str:
+def _digits_text(digits: float | None) -> str:
     return "" if digits is None else f"{math.floor(10 * digits) / 10:.1f}"
 
 

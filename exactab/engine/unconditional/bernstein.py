@@ -189,11 +189,11 @@ def binomial_matrix(size: int, share: Fraction) -> Floats:
 
     Times coefficients, it gives those on [0, share], as `split` does but far sooner.
     """
-    move, stay = float(share), float(1 - share)
+    chances = np.array([float(share), float(1 - share)])
     matrix = np.zeros((size, size))
     matrix[0, 0] = 1
     for trials in range(1, size):
-        matrix[trials, : trials + 1] = np.convolve(matrix[trials - 1, :trials], (stay, move))
+        matrix[trials, : trials + 1] = np.correlate(matrix[trials - 1, :trials], chances, "full")
     return matrix
 
 

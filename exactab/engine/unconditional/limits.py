@@ -1,6 +1,6 @@
 """The null values that an unconditional test accepts, though its p-value jumps and is not monotone.
 
-Stretches of shifts are halved, from each end inward, until each is proven rejected, proven accepted
+Stretches of shifts are cut up, from each end inward, until each is proven rejected, proven accepted
 or too short to matter. So no accepted value is passed over, however small its island.
 """
 
@@ -23,8 +23,8 @@ _LIMIT_WIDTH = Fraction(1, 2**36)
 _HOLE_WIDTH = Fraction(1, 2**17)
 _LEAST_RATIO = Fraction(1, 10**40)
 _PATIENCE = 1000
-"""The most halvings for one limit. More are needed only where the p-value clings to alpha."""
-_PVALUES_A_LIMIT = 350
+"""The most cuts for one limit. More are needed only where the p-value clings to alpha."""
+_PVALUES_A_LIMIT = 300
 _BYTES_PER_OUTCOME = 400
 
 
@@ -77,7 +77,7 @@ class _Search:
 
     def take(self, way: int, width: Fraction, patience: int | None = None) -> Iterator[Stretch]:
         """Take stretches from the low end, or the high if `way` is -1, each settled or short."""
-        halvings = 0
+        cuts = 0
         while self.stretches:
             stretch = self.stretches.popleft() if way > 0 else self.stretches.pop()
             if stretch.verdict == "unjudged":
@@ -87,12 +87,11 @@ class _Search:
             # Next to a ratio of 0 or infinity no stretch is short, but holes need no search.
             at_end = patience is None and max(-low, high) == 1
             short = high - low <= width * (at_end or self.scale(middle))
-            if stretch.verdict != "open" or short or halvings == patience:
+            if stretch.verdict != "open" or short or cuts == patience:
                 yield stretch
                 continue
-            halvings += 1
-            halves = (Span(low, middle), Span(middle, high))[::way]
-            self.put([Stretch(half, "unjudged", stretch.tests) for half in halves], way)
+            cuts += 1
+            self.put(self.judge.parts(stretch)[::way], way)
 
     def limit(self, way: int) -> tuple[Fraction, bool] | None:
         """The first shift not proven rejected, and whether an accepted one is proven near it."""

@@ -155,7 +155,8 @@ class _Samples:
 
         The log likelihood is concave, so its slope's sign is proof, and an end needs none.
         """
-        end = np.clip(guess * (1 + side * 4 * _SLACK), 0, 1)
+        reach = 4 * _SLACK * np.minimum(guess, 1 - guess) + 2.0**-51 * guess
+        end = np.clip(guess + side * reach, 0, 1)
         doubtful = np.nonzero(~self.proves(end, side))
         parts = self.a, self.b, self.x, self.w
         for width in _WIDTHS:

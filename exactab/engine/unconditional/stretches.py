@@ -1,8 +1,9 @@
 """Bounds on an unconditional p-value over a whole stretch of null values.
 
-Two monotonicities give them. Every outcome's z falls as the shift rises, so z at the ends shows
-which outcomes are surely in the tail throughout, and which may be. And at a fixed position, a
-greater shift makes any upward-closed set of outcomes likelier.
+Three monotonicities give them. Every outcome's z falls as the shift rises, so z at the ends shows
+which outcomes are surely in the tail throughout, and which may be. At any shift, z rises with the
+second group's events and falls with the first's, so those sets are closed upward. And at a fixed
+position, a greater shift makes any such set likelier.
 """
 
 import itertools
@@ -34,20 +35,24 @@ from exactab.engine.unconditional.tail import tail_polynomial
 
 Verdict: TypeAlias = Literal["rejected", "accepted", "open", "unjudged"]
 
-_Z_VALUES = 512
+_GRAIN = 2**20
+_LEAST_DOUBT = 2.0**-10
+_Z_VALUES = 1024
 """About how many values of z one stretch may take, to decide its last few doubtful outcomes."""
 
 
 class _Tail(NamedTuple):
     """The outcomes with `sign` z ≥ `reach` z(observed): those `sure` to be, and those `possible`.
 
-    Both hold for every shift of a stretch, and so for every part of it.
+    Both hold for every shift of a stretch, and so for every part of it. The others come or go
+    within the `jumps`, which are shares of the stretch.
     """
 
     sign: int
     reach: int
     sure: Region
     possible: Region
+    jumps: tuple[float, ...] = ()
 
 
 Test: TypeAlias = tuple[_Tail, ...]
@@ -119,6 +124,33 @@ class Judge:
                 unsettled.append(test)
         return Stretch(shifts, "open" if unsettled else "accepted", tuple(unsettled))
 
+    def parts(self, stretch: Stretch) -> list[Stretch]:
+        """An open stretch, cut closely round what keeps it open if that shows, or else in half.
+
+        The cuts affect only how soon the search ends.
+        """
+        (low, high), test = stretch.shifts, stretch.tests[0]
+        shares = [share for tail in test for share in tail.jumps] or self.crossing(stretch)
+        start, end = min(shares), max(shares)
+        cuts = {0, 1, *((start, end) if end - start <= 1 / 4 else (1 / 2,))}
+        ends = [low + (high - low) * Fraction(round(cut * _GRAIN), _GRAIN) for cut in sorted(cuts)]
+        pairs = itertools.pairwise(dict.fromkeys(ends))
+        return [Stretch(Span(*pair), "unjudged", stretch.tests) for pair in pairs]
+
+    def crossing(self, stretch: Stretch) -> list[float]:
+        """The shares of a stretch between which its chord crosses the level, give or take."""
+        gaps = []
+        for shift in stretch.shifts:
+            there = Span(shift, shift)
+            polynomial = self.bound(stretch.tests[0], there, upper=True)
+            peak = supremum(polynomial, self.meter, self.positions(there)[0])
+            gaps.append(peak.value - self.level)
+        if gaps[0] * gaps[1] >= 0:
+            return [0, 1]
+        share = float(gaps[0] / (gaps[0] - gaps[1]))
+        doubt = max(float(abs(gaps[0] - gaps[1]) / self.level) / 2, _LEAST_DOUBT)
+        return [max(0, share - doubt), min(1, share + doubt)]
+
     def by_ranges(self, test: Test, shifts: Span) -> Verdict | None:
         """A one-sided p-value is 1 wherever the risks' ranges lie wholly within its null."""
         if len(test) > 1 or not self.procedure.gamma:
@@ -172,14 +204,19 @@ class Judge:
     def narrowed(self, tail: _Tail, shifts: Span) -> _Tail:
         """The tail with as many of its doubtful outcomes settled as this stretch allows.
 
-        Two outcomes whose z move almost together are told apart only over short steps, so the
-        fewer the outcomes, the more steps are taken.
+        Of many, a spread is tried, and each settles those beyond it or short of it. Of few, each
+        is tried over many short steps, which tell apart two whose z move almost together.
         """
-        doubtful = np.nonzero(tail.possible & ~tail.sure)
-        if not (count := len(doubtful[0])):
-            return tail
+        unsettled = tail.possible & ~tail.sure
+        if not len(places := np.flatnonzero(unsettled)):
+            return tail._replace(jumps=())
+        stride = 1 + len(places) // (_Z_VALUES + 4 * sum(self.sizes))
+        # At a shift of 1 or -1, z is finite only at a corner, so those are always tried.
+        corners = [0, self.sizes[1], unsettled.size - self.shape[1], unsettled.size - 1]
+        tried = np.union1d(places[::stride], np.compress(unsettled.flat[corners], corners))
+        doubtful = np.divmod(tried, self.shape[1])
         outcomes = np.append(doubtful[0], self.events[0]), np.append(doubtful[1], self.events[1])
-        steps = max(1, _Z_VALUES // (count + 1))
+        steps = max(1, _Z_VALUES // len(outcomes[0]))
         low, high = z_bounds(
             self.statistic, self.measure, self.sizes, outcomes, shifts, steps, self.meter
         )
@@ -188,18 +225,18 @@ class Judge:
         least, most = (low[:-1], high[:-1]) if tail.sign > 0 else (-high[:-1], -low[:-1])
         floor, ceiling = (low[-1], high[-1]) if tail.reach > 0 else (-high[-1], -low[-1])
         sure, possible = tail.sure.copy(), tail.possible.copy()
-        sure[doubtful] = (least >= ceiling).all(axis=1)
-        possible[doubtful] = (most >= floor).any(axis=1)
-        return tail._replace(sure=sure, possible=possible)
+        inside, outside = least >= ceiling, most < floor
+        sure[doubtful], possible[doubtful] = inside.all(axis=1), ~outside.all(axis=1)
+        unclear = np.flatnonzero((~inside & ~outside).any(axis=0))
+        jumps = (unclear[0] / steps, (unclear[-1] + 1) / steps) if len(unclear) else ()
+        sure, possible = _closure(sure, tail.sign), ~_closure(~possible, -tail.sign)
+        return tail._replace(sure=sure, possible=possible, jumps=jumps)
 
     def bound(self, test: Test, shifts: Span, upper: bool) -> Polynomial:
         """A polynomial above, or below, the test's tail probability at every shift of a stretch."""
         parts = []
         for tail in test:
-            if upper:
-                region = _closure(tail.possible, tail.sign)
-            else:
-                region = ~_closure(~tail.sure, -tail.sign)
+            region = tail.possible if upper else tail.sure
             shift = shifts.high if upper == (tail.sign > 0) else shifts.low
             parts.append(self.polynomial(shift, np.packbits(region).tobytes()))
         return reduce(Polynomial.__add__, parts)

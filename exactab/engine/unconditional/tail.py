@@ -28,6 +28,7 @@ from exactab.engine.unconditional.outcomes import Floats, NullLine, Pair, Region
 WEIGHT_ROUNDINGS = 6
 """Three binomial coefficients, their product and quotient, and the weight's own product."""
 _DEEP_EXPONENT = -500
+_BAND = 96
 
 
 def tail_polynomial(
@@ -57,7 +58,7 @@ def tail_cost(sizes: Pair, line: NullLine, precision: Precision = DOUBLES) -> tu
     cells, longest = outcome_count(sizes), max(sizes) + 1
     work, memory = 50_000 + 2000 * longest + 12 * cells * precision.work, 5 * cells
     if line.shift and precision.doubles:
-        work += cells * sum(sizes) / 20 + 2 * longest**2
+        work += cells * sum(sizes) / 30 + 2 * longest**2
         memory += longest**2
     elif line.shift:
         work += 1.5 * cells * sum(sizes) * precision.work
@@ -76,7 +77,10 @@ def _given_marks(chances: Reals, line: NullLine, precision: Precision, meter: Me
     def thinned(values: Reals) -> Reals:
         if matrix is None:
             return split(values, share, precision, meter)[0]
-        return matrix[: len(values), : len(values)] @ np.ascontiguousarray(values)
+        # The matrix is triangular, so each band of its rows needs only the columns up to its last.
+        values, size = np.ascontiguousarray(values), len(values)
+        bands = ((start, min(start + _BAND, size)) for start in range(0, size, _BAND))
+        return np.vstack([matrix[start:end, :end] @ values[:end] for start, end in bands])
 
     chances = thinned(chances)
     return thinned(chances.T[::-1])[::-1].T if line.measure == "difference" else chances
@@ -105,7 +109,7 @@ def _given_total_precisely(chances: Reals, precision: Precision, meter: Meter) -
     for marks, row in enumerate(chances):
         meter.spend(3 * columns * precision.work)
         sums[marks : marks + columns] += row * second * first[marks]
-    return sums / both
+    return np.asarray(sums / both)
 
 
 def binomials(size: int) -> list[int]:

@@ -84,7 +84,7 @@ class ExactRiskEstimator(_RiskEstimator):
             procedure = replace(procedure, sides=sides_of("two-sided", two_sided, "score"))
         check_gamma(procedure, alpha)
         if alpha / len(procedure.tails) - procedure.gamma < _LEAST_TAIL:
-            raise InputError("confidence_level is within 1e-30 of 1, which is too near to search.")
+            raise InputError(f"{argument('confidence_level')} is too near to 1 to search.")
         meter = Meter(self.budget, f"use {argument('method', 'asymptotic')}")
         found = confidence_set(procedure, self.line.measure, self.events, self.sizes, alpha, meter)
         if found.cover is None:
@@ -105,7 +105,8 @@ class ExactRiskEstimator(_RiskEstimator):
             notes.append(NOT_SHARP)
         if self.digits > LIMIT_DIGITS:
             notes.append(f"The limits are found to {LIMIT_DIGITS} digits, whatever the p-value's.")
-        return Interval(*(self._limit(shift, self.digits) for shift in found.cover), notes)
+        low, high = (self._limit(shift, self.digits) for shift in found.cover)
+        return Interval(low, high, notes)
 
     def limit_error(self, limit: float) -> float:
         """The most by which a sharp limit can be out, as a share of it."""

@@ -73,7 +73,7 @@ class TwoGroups:
         compared = f"the risk of {column}={event} for {row}={second}"
         if not estimating:
             return f"The test compares {compared} with that for {row}={first}."
-        word = "less" if line.measure == "difference" else "over"
+        word = "minus" if line.measure == "difference" else "over"
         return f"The risk {line.measure} is {compared} {word} that for {row}={first}."
 
 

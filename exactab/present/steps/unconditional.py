@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from exactab.engine.unconditional.outcomes import NullLine, Region, outcome_count
+from exactab.engine.unconditional.outcomes import WHOLE, NullLine, Region, outcome_count
 from exactab.inference.nulls.free_risk import FreeRisk, Maximised
 from exactab.numeric.convert import to_sympy
 from exactab.numeric.types import Expression
@@ -26,12 +26,12 @@ def two_samples(result: Result, null: FreeRisk) -> list[Step]:
     """The model, and the line of risks that the null hypothesis leaves."""
     (a, b), (n1, n2), line = null.events, null.sizes, null.line
     held = f"their {line.measure} is θ = {figure(line.value)}" if line.shift else "they are equal"
-    first, second = (_linear(*ends) for ends in zip(*map(line.risks, _ENDS), strict=True))
+    first, second = (_linear(*ends) for ends in zip(*map(line.risks, WHOLE), strict=True))
     return [
         step(
             "The model",
-            f"The rows are independent binomial samples, with {a:,} events among n₁ = {n1:,} and "
-            f"{b:,} among n₂ = {n2:,}. Only those sizes are fixed, so there are "
+            f"The rows are independent binomial samples, with the event in {a:,} of n₁ = {n1:,} "
+            f"and {b:,} of n₂ = {n2:,}. Only those sizes are fixed, so there are "
             f"{outcome_count(null.sizes):,} possible outcomes (a, b), each with the probability",
             Formula(
                 r"\binom{n_1}{a} π_1^a (1 − π_1)^{n_1 − a} \binom{n_2}{b} π_2^b (1 − π_2)^{n_2 − b}"
@@ -42,9 +42,6 @@ def two_samples(result: Result, null: FreeRisk) -> list[Step]:
             Formula(f"π_2 = {second}"),
         )
     ]
-
-
-_ENDS = Fraction(0), Fraction(1)
 
 
 def _linear(start: Fraction, end: Fraction) -> str:
@@ -99,7 +96,7 @@ def _tail_expression(region: Region, line: NullLine) -> Expression:
     import sympy
 
     t = sympy.Symbol("t")
-    ends = zip(*(map(to_sympy, line.risks(end)) for end in _ENDS), strict=True)
+    ends = zip(*(map(to_sympy, line.risks(end)) for end in WHOLE), strict=True)
     risks = [start + (end - start) * t for start, end in ends]
     first, second = (
         [math.comb(size - 1, k) * risk**k * (1 - risk) ** (size - 1 - k) for k in range(size)]

@@ -50,13 +50,16 @@ def test_it_takes_the_shared_options_and_its_methods_agree(spec):
         assert "method" not in own
         return
     zeros = {"correction": True} if "half" in spec.correction and own["method"].default else {}
-    exact = first(run(spec, method="exact", arithmetic="auto", **zeros))
+    table = (spec.shapes.example.counts + 1) // 2
+    exact = first(run(spec, table, method="exact", arithmetic="auto", **zeros))
     assert exact.method == "exact"
     if exact.error_bound:
         return
     assert set(SHARED) <= set(own)
-    assert first(run(spec, method="exact", arithmetic="exact", **zeros)).pvalue == exact.pvalue
-    sampled = first(run(spec, method="monte-carlo", samples=600, rng=1, **zeros))
+    assert (
+        first(run(spec, table, method="exact", arithmetic="exact", **zeros)).pvalue == exact.pvalue
+    )
+    sampled = first(run(spec, table, method="monte-carlo", samples=600, rng=1, **zeros))
     assert abs(sampled.pvalue - exact.pvalue) <= 4 * sampled.standard_error + 2 / 600
 
 
@@ -109,7 +112,7 @@ def test_it_is_derived_even_with_no_information(spec):
     assert xt.report(outcome, "text")
 
 
-def test_verify_passes_it_and_catches_a_wrong_digit(spec):
+def test_verify_passes_it_and_counts_the_right_digits(spec):
     if spec.gives == "estimates":
         with pytest.raises(xt.InputError, match="no test to check"):
             xt.verify(len, spec.name)
@@ -119,8 +122,10 @@ def test_verify_passes_it_and_catches_a_wrong_digit(spec):
     tables = [case.table for case in cases if np.sum(case.table) < 70][:2]
     right = {str(table): first(run(spec, table)).pvalue for table in tables}
     assert xt.verify(lambda table: right[str(table)], spec.name, tables=tables, **asked).ok
-    wrong = xt.verify(lambda table: right[str(table)] * 0.999, spec.name, tables=tables, **asked)
-    assert len(wrong.failures) == 2
+    # A tolerance that lets the error pass spares the search for a smaller table.
+    asked |= {"tables": tables, "tolerance": 1e-7}
+    spoiled = xt.verify(lambda table: right[str(table)] * (1 - 1e-8), spec.name, **asked)
+    assert [case.digits for case in spoiled.cases] == pytest.approx([8, 8], abs=0.1)
 
 
 def test_reproduce_finds_its_value(spec):

@@ -242,7 +242,7 @@ class Result:
     def to_dict(self, confidence_level: NumberLike | None = 0.95) -> dict[str, Json]:
         """The result as strict JSON data; an infinite number is the text "inf" or "-inf".
 
-        With `confidence_level=None` the estimate and interval are left null and not computed.
+        With a `confidence_level` of None, the estimate and interval are left null and not computed.
         """
         if (
             confidence_level is not None

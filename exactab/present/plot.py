@@ -37,7 +37,7 @@ _LEVEL = Fraction(19, 20)
 _CAPTIONS = {
     "distribution": "The statistic's exact distribution under the null hypothesis, given the "
     "margins. The red outcomes make up the p-value.",
-    "pvalue": "The p-value of every odds ratio. The interval spans those that are not rejected.",
+    "pvalue": "The p-value of every value of the ratio. The interval spans those that are not rejected.",
     "forest": "Estimates and their intervals. An arrow marks a limit of 0 or infinity.",
     "mosaic": "Each tile's area is its count. A blue cell is fuller than the model expects, and a "
     "red one emptier.",
@@ -135,8 +135,9 @@ def _of_result(result: Result, level: Fraction) -> Offered:
         offered["forest"] = lambda: _forest(forest.of_strata(result, level))
     offered |= {} if "mosaic" in offered else _mosaic(mosaic.of_result(result))
     if solution and solution.distribution is not None:
+        ratio = "rate ratio" if result.measure in ("rate", "rate ratio") else "odds ratio"
         offered |= _simple(
-            "power", lambda ax: power.draw_conditional(result.randomized_test(1 - level), ax)
+            "power", lambda ax: power.draw_conditional(result.randomized_test(1 - level), ax, ratio)
         )
     return offered
 

@@ -92,12 +92,12 @@ class ExactZ:
 
         With s the shift's denominator, N s times the likeliest first risk is an algebraic integer
         of degree at most 3, whose conjugate risks lie in [-1, 1]. So `scale` times the expression
-        is one of degree at most 9, with conjugates below 8 `scale`, and their product is a whole
+        is one of degree at most 9, with conjugates below 32 `scale`, and their product is a whole
         number (Liouville's inequality).
         """
         n1, n2 = self.sizes
         scale = (n1 * n2) ** 3 * (n1 + n2) ** 2 * self.x.denominator**4
-        separation: Mpq = gmpy2.mpq(1, (8 * scale) ** 9)
+        separation: Mpq = gmpy2.mpq(1, (32 * scale) ** 9)
         return separation
 
     def value(self, digits: int, meter: Meter, factor: Fraction = Fraction(1)) -> Number:

@@ -15,7 +15,7 @@ _POINTS = 201
 _TOTALS = 40
 
 
-def draw_conditional(test: RandomizedTest, ax: Axes) -> None:
+def draw_conditional(test: RandomizedTest, ax: Axes, ratio: str = "odds ratio") -> None:
     """The power given the margins, with and without the chance rejections at the cut-offs."""
     values, logs = _family(test)
     null = math.log(test.odds_ratio)
@@ -30,7 +30,7 @@ def draw_conditional(test: RandomizedTest, ax: Axes) -> None:
     ax.plot(np.exp(grid), plain, color=RED, linestyle="--", label=text)
     ax.axhline(float(test.size), color=GREY, linewidth=0.6)
     style.odds_ratio_axis(ax, grid[0], grid[-1])
-    _finish(ax, "Conditional power of the exact test", "true odds ratio")
+    _finish(ax, "Conditional power of the exact test", f"true {ratio}")
 
 
 def conditional_power(test: RandomizedTest, log_odds_ratios: Array) -> Array:

@@ -32,12 +32,12 @@ KINDS = (
     "mosaic",
     "power",
 )
-_FIRST_IN_A_REPORT = ("forest", "pvalue")
+_FIRST_IN_A_REPORT = ("forest", "shares", "pvalue")
 _LEVEL = Fraction(19, 20)
 _CAPTIONS = {
     "distribution": "The statistic's exact distribution under the null hypothesis, given the "
     "margins. The red outcomes make up the p-value.",
-    "pvalue": "The p-value of every value of the ratio. The interval spans those that are not rejected.",
+    "pvalue": "The p-value of every ratio. The interval spans those that are not rejected.",
     "forest": "Estimates and their intervals. An arrow marks a limit of 0 or infinity.",
     "mosaic": "Each tile's area is its count. A blue cell is fuller than the model expects, and a "
     "red one emptier.",
@@ -48,6 +48,7 @@ _CAPTIONS = {
 def plot(result: object, kind: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw a result on matplotlib axes, new ones unless `ax` is given, and return them.
 
+    `result` is a test's result, an analysis, a power calculation, interactions or a table.
     `kind` is by default the first of these that suits the result:
 
     - "distribution": an exact test of one statistic, its tail shaded, under its approximations.
@@ -153,6 +154,9 @@ def _of_analysis(analysis: Analysis) -> Offered:
         offered.pop("mosaic", None)
     elif estimated:
         offered["forest"] = lambda: _forest(forest.of_analysis(analysis))
+    for position in analysis.leading:
+        own = _of_result(analysis[position], analysis.confidence_level)
+        offered |= {k: own[k] for k in ("shares", "agreement") if k in own and k not in offered}
     return offered | _mosaic(mosaic.of_table(table) if (table := shown_table(analysis)) else None)
 
 

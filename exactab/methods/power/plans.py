@@ -22,7 +22,7 @@ from exactab.methods.two_way.trend import TREND
 from exactab.methods.unconditional.barnard import BARNARD
 from exactab.methods.unconditional.boschloo import BOSCHLOO
 from exactab.methods.unconditional.two_risks import checked_procedure
-from exactab.numeric.convert import decimal_text, rational
+from exactab.numeric.convert import decimal_text, nearest_float, rational
 from exactab.numeric.interval import probability
 from exactab.numeric.linear import whole_multiple
 from exactab.numeric.types import NumberLike
@@ -90,6 +90,9 @@ class Plan:
             check_gamma(procedure, level)
             model = UnconditionalPower(chances, procedure, level)
         shown = shared.conventions(sided=True, rules=True, midp=True) | given
+        if given.get("scores") is not None:
+            listed = number_list(given["scores"], "scores")
+            shown["scores"] = [int(x) if x.denominator == 1 else nearest_float(x) for x in listed]
         return cls(spec, shown, level, chances, scores, model)
 
     @property

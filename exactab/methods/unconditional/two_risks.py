@@ -25,7 +25,7 @@ from exactab.inference.options import Options, refuse
 from exactab.inference.shapes import FOURFOLD, Shapes
 from exactab.inference.spec import Spec
 from exactab.inference.statistic import Definition, Statistic
-from exactab.numeric.convert import fraction_text, rational, to_mpf, to_number
+from exactab.numeric.convert import decimal_text, fraction_text, rational, to_mpf, to_number
 from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.numeric.tails import TAIL_DIGITS
 from exactab.numeric.types import Number, NumberLike
@@ -129,13 +129,18 @@ def unconditional_test(
         working=_definition(null, options),
     )
     own = {
-        "null": fraction_text(Fraction(line.value)) if line.shift else None,
+        "null": _as_typed(Fraction(line.value)) if line.shift else None,
         "statistic": procedure.criterion if procedure.criterion in ("wald", "difference") else None,
-        "gamma": fraction_text(procedure.gamma) if procedure.gamma else None,
+        "gamma": _as_typed(procedure.gamma) if procedure.gamma else None,
     }
     shown = {name: value for name, value in own.items() if value}
     label = spec.label(groups.table, direction=groups.direction(line, estimating), options=shown)
     return run_test(label, null, statistic, options)
+
+
+def _as_typed(value: Fraction) -> str:
+    """A decimal if a short one is exact, since margins are written so."""
+    return text if Fraction(text := decimal_text(value, 15)) == value else fraction_text(value)
 
 
 def _observed(null: FreeRisk, options: Options) -> Observed:

@@ -52,7 +52,7 @@ class InversionRecord:
 
 
 class Inversion:
-    """One problem's transform, planned so that each nuisance is about `tolerance` of the tail.
+    """One problem's transform, with trimming and aliasing each about `tolerance` of the tail.
 
     `tail` is the log of the tail's weight, if a first attempt has shown it.
     """
@@ -85,9 +85,8 @@ class Inversion:
         blocks = [Tilted(grid, plan.tilt, centring, meter) for grid, centring in layouts]
         scale = math.fsum(block.weight.high for block in blocks)
         negligible = self._tolerance * math.exp(min(0, self.tail - scale))
-        probe = Sweep(
-            blocks, self._step, negligible, meter, int(min(plan.frequencies(AIM), 1e9) / 3)
-        )
+        high = int(min(plan.frequencies(AIM), 1e9) / 3)
+        probe = Sweep(blocks, self._step, negligible, meter, first=high)
         probe.advance()
         self.work_per_frequency = probe.works[0] / probe.batch
         self._sweep = Sweep(blocks, self._step, negligible, meter)
@@ -105,13 +104,10 @@ class Inversion:
         values, errors = sweep.values()
         self._problem.meter.spend(300 * count)
         sums = periodic_tail(values[:count], errors[:count], plan.tilt, self._step, score_error)
-        low, estimate, high = Enclosure(
-            *(sweep.log_scale + log_or_floor(s) for s in sums)
-        ).widened()
-        # A hundredth more covers the rounding in these small terms.
-        small = (
-            np.array([plan.score_aliasing(score_error), plan.sum_aliasing, self._omitted]) + 0.01
-        )
+        logs = (sweep.log_scale + log_or_floor(each) for each in sums)
+        low, estimate, high = Enclosure(*logs).widened()
+        small = np.array([plan.score_aliasing(score_error), plan.sum_aliasing, self._omitted])
+        small += 0.01  # This covers their own rounding.
         ends = log_difference(low, log_sum(small[:2])), log_sum([high, small[2]])
         # The estimate counts ties as half, and the observed table is the one known tie.
         beyond, whole = (
@@ -149,6 +145,7 @@ class Inversion:
             affordable = count + (last_work - meter.work) / each
             if error <= WIDEST and affordable < 1.05 * count:
                 return tail, record
+            # So many more are needed before the enclosure can be accepted at all.
             least = count * min(2, 1.03 * error / WIDEST)
             meter.require(work=(least - count) * each)
             earlier = error if wanted == 2 * count and affordable >= wanted else math.inf

@@ -17,74 +17,80 @@ from numpy.typing import NDArray
 from exactab.engine.bounds.enclosure import SLIP, Enclosure, log_difference, log_or_floor, log_sum
 from exactab.engine.bounds.parts import Block, Cumulants
 from exactab.engine.budget import Meter
-from exactab.engine.loglinear.arrays import Floats, Integers, run_starts
+from exactab.engine.loglinear.arrays import Floats, Integers, Scalar
 
 Complexes: TypeAlias = NDArray[np.complex128]
 
 _SPECTRUM_ERROR = 2.0**-40
 """The most that a value of a discrete Fourier transform is out by, if the |inputs| add up to 1."""
-_LONGEST_BY_MATRIX = 24
+_LONGEST_BY_MATRIX = 14
 _POINTS_AT_ONCE = 2**14
 _PART_WORK = 2.5e4
 _TOTAL_ALIASING = math.log(1e-13)
 
 
 class Grid:
-    """A block wrapped round a grid.
-
-    Each part lies in a box at the grid's corner, in layers where several outcomes share a point.
-    """
+    """A block wrapped round a grid. Each part is moved into a box at the grid's corner."""
 
     def __init__(self, block: Block, shape: Sequence[int], meter: Meter) -> None:
         self.block, self.shape = block, tuple(shape)
         self.size = math.prod(self.shape)
-        meter.spend(120 * len(block.score) + 40 * self.size, 160 * self.size)
-        sides = np.array(self.shape, dtype=np.int64)[:, None]
+        meter.spend(40 * (len(block.score) + self.size), 160 * self.size + 100 * len(block.score))
         corners = np.minimum.reduceat(block.shifts, block.starts, axis=1)
+        sides = np.array(self.shape, dtype=np.int64)[:, None]
         points = (block.shifts - block.spread(corners)) % sides
         boxes = np.maximum.reduceat(points, block.starts, axis=1) + 1
+        self._boxes: list[list[int]] = boxes.T.tolist()
+        # A short box is transformed by matrices. A long one is padded, and transformed in place.
+        self._frames = [
+            tuple(box) if max(box, default=0) <= _LONGEST_BY_MATRIX else self.shape
+            for box in self._boxes
+        ]
         places = np.zeros(len(block.score), dtype=np.int64)
-        for point, side in zip(points, boxes, strict=True):
-            places = places * block.spread(side) + point
-        volumes = boxes.prod(axis=0)
-        layers = _repeats(places + block.spread(np.cumsum(volumes) - volumes))
-        depths = np.maximum.reduceat(layers, block.starts) + 1
-        self._ends = np.cumsum(depths * volumes)
-        self._places = block.spread(self._ends - depths * volumes) + places
-        self._places += layers * block.spread(volumes)
-        self._boxes = np.vstack([depths, boxes]).T.tolist()
-        self.points = int(self._ends[-1])
-        """How many values the boxes hold in all."""
-        meter.require(160 * self.size + 64 * self.points)
-        self.part_work = [self._work(box) for box in self._boxes]
+        for point, lengths in zip(points, np.transpose(self._frames), strict=True):
+            places = places * block.spread(lengths) + point
+        self._places = self.split(places)
+        self._scratch = np.zeros(0, dtype=complex)
+        self.part_work = [self._work(part) for part in range(len(self._boxes))]
         """The work of each part at one frequency."""
+        self.spectrum_error = len(self._boxes) * _SPECTRUM_ERROR + SLIP * _most_shared(self._places)
+        """The most that a product of spectra of parts of weight 1 is out by at any point."""
         self._selector = np.ones((), dtype=complex)
         for side, corner in zip(self.shape, corners.sum(axis=1).tolist(), strict=True):
             turns = _roots(side)[np.arange(side) * (corner % side) % side]
             self._selector = np.multiply.outer(self._selector, turns / side)
 
-    def laid(self, values: Floats) -> list[Floats]:
-        """A value for each outcome, as a box for each part; 0 where there is no outcome."""
-        flat = np.zeros(self.points)
-        flat[self._places] = values
-        pieces = np.split(flat, self._ends[:-1])
-        return [piece.reshape(box) for piece, box in zip(pieces, self._boxes, strict=True)]
+    def split(self, values: NDArray[Scalar]) -> list[NDArray[Scalar]]:
+        """A value for each outcome, by part."""
+        return np.split(values, self.block.starts[1:])
 
-    def spectrum(self, terms: Floats | Complexes) -> Complexes:
-        """The transforms of a stack of one part's boxes."""
-        values = terms[:, 0] if terms.shape[1] == 1 else terms.sum(axis=1)
-        for axis, side in enumerate(self.shape, 1):
-            length = values.shape[axis]
-            if length > _LONGEST_BY_MATRIX:
-                values = np.fft.fft(values, side, axis)
-            elif axis == len(self.shape):
+    def spectrum(self, part: int, terms: Complexes) -> Complexes:
+        """The transform of each row of values of a part's outcomes.
+
+        The next call may overwrite it.
+        """
+        frame, box, places = self._frames[part], self._boxes[part], self._places[part]
+        volume = math.prod(frame)
+        if len(self._scratch) < len(terms) * volume:
+            self._scratch = np.zeros(len(terms) * self.size, dtype=complex)
+        values = self._scratch[: len(terms) * volume]
+        values.fill(0)
+        if len(terms) > 1:
+            places = np.add.outer(np.arange(len(terms)) * volume, places).ravel()
+        np.add.at(values, places, terms.ravel())
+        values = values.reshape(-1, *frame)
+        for axis, (side, length) in enumerate(zip(self.shape, frame, strict=True), 1):
+            if frame == self.shape:
+                filled = values[(..., *(slice(each) for each in box[axis:]))]
+                np.fft.fft(filled, axis=axis, out=filled)
+            elif axis == len(frame):
                 flat = values.reshape(-1, length) @ _fourier_matrix(length, side)
                 values = flat.reshape(*values.shape[:-1], side)
             else:
-                stack = values.reshape(-1, length, math.prod(values.shape[axis + 1 :]))
+                stack = values.reshape(-1, length, math.prod(frame[axis:]))
                 flat = _fourier_matrix(length, side).T @ stack
-                values = flat.reshape(*values.shape[:axis], side, *values.shape[axis + 1 :])
-        return np.asarray(values, dtype=complex)
+                values = flat.reshape(*values.shape[:axis], side, *frame[axis:])
+        return values
 
     def coefficient(self, products: Complexes) -> Complexes:
         """From a stack of products of every part's spectrum, the sums over the tables."""
@@ -95,21 +101,12 @@ class Grid:
         flat = products.reshape(len(products), -1)
         return np.asarray(np.sqrt(np.vecdot(flat, flat).real / self.size) + self.spectrum_error)
 
-    @property
-    def spectrum_error(self) -> float:
-        """The most that a product of spectra of parts of weight 1 is out by at any point."""
-        return len(self._boxes) * _SPECTRUM_ERROR + SLIP * self._layers
-
-    @property
-    def _layers(self) -> int:
-        return sum(box[0] for box in self._boxes)
-
-    def _work(self, box: list[int]) -> float:
-        work, points = 2.0 * math.prod(box) + 2.0 * self.size, float(math.prod(box[1:]))
-        for length, side in zip(box[1:], self.shape, strict=True):
+    def _work(self, part: int) -> float:
+        box, by_matrix = self._boxes[part], self._frames[part] != self.shape
+        work, points = 4.0 * len(self._places[part]) + 2.5 * self.size, float(math.prod(box))
+        for length, side in zip(box, self.shape, strict=True):
             points *= side / length
-            by_matrix = length <= _LONGEST_BY_MATRIX
-            work += points * (0.8 + 0.22 * length if by_matrix else 0.85 * math.log2(side))
+            work += points * (0.8 + 0.22 * length if by_matrix else 0.5 * math.log2(side))
         return work
 
 
@@ -124,12 +121,12 @@ class Tilted:
         self.grid, self._tilt, self._centring = grid, tilt, centring
         totals, shares = grid.block.law(tilt, centring, meter)
         self.log_scale = math.fsum(totals)
-        self.parts = grid.laid(shares)
+        self.parts = grid.split(shares.astype(complex))
         product, norms, self.rests = np.ones((1, *grid.shape), dtype=complex), [], []
-        for part, work in zip(self.parts[::-1], grid.part_work[::-1], strict=True):
-            meter.spend(work + _PART_WORK)
+        for part in reversed(range(len(self.parts))):
+            meter.spend(grid.part_work[part] + _PART_WORK)
             self.rests.append(float(grid.norms(product)[0]))
-            spectrum = grid.spectrum(part[None])
+            spectrum = grid.spectrum(part, self.parts[part][None])
             norms.append(float(grid.norms(spectrum)[0]))
             product *= spectrum
         self.rests.reverse()
@@ -165,9 +162,9 @@ class Sweep:
         self._blocks, self._step, self._negligible, self._meter = blocks, step, negligible, meter
         self._first, self._done = first, 0
         self.batch = max(1, min(256, _POINTS_AT_ONCE // max(each.grid.size for each in blocks)))
-        meter.require(sum(each.grid.points for each in blocks) * (16 * self.batch + 64))
+        meter.require(sum(len(each.grid.block.score) for each in blocks) * (16 * self.batch + 140))
         self.log_scale = math.fsum(each.weight.high for each in blocks)
-        self._scores = [each.grid.laid(each.grid.block.score) for each in blocks]
+        self._scores = [each.grid.split(each.grid.block.score) for each in blocks]
         self._waves: list[dict[int, Iterator[Complexes]]] = [{} for _ in blocks]
         self._turned: list[dict[int, int]] = [{} for _ in blocks]
         self._values: list[Complexes] = []
@@ -183,9 +180,8 @@ class Sweep:
         top = (self._first + len(self)) * self._step
         shares = (b.error_at(top, self._done) / (b.mass + b.error) for b in self._blocks)
         rounding = math.expm1(min(math.fsum(shares), 700))
-        return np.concatenate(self._values), np.concatenate(self._errors) * (
-            1 + rounding
-        ) + rounding
+        errors = np.concatenate(self._errors) * (1 + rounding) + rounding
+        return np.concatenate(self._values), errors
 
     def advance(self) -> None:
         """Add a batch of frequencies."""
@@ -203,20 +199,24 @@ class Sweep:
         values = np.ones(self.batch, dtype=complex)
         for number, block in enumerate(self._blocks):
             grid, scale = block.grid, block.mass + block.error
-            product = np.ones((self.batch, *grid.shape), dtype=complex)
             for part, rest in enumerate(block.rests):
                 work = self.batch * grid.part_work[part] + _PART_WORK
                 self._meter.spend(work)
                 self.works[-1] += work
-                product *= grid.spectrum(self._terms(number, part))
-                bounds = np.abs(values) * grid.norms(product) * (1.01 * rest / scale)
-                if bounds.max() <= self._negligible:
-                    return np.zeros_like(values), bounds
+                spectrum = grid.spectrum(part, self._terms(number, part))
+                if part == 0:
+                    product = spectrum.copy()
+                else:
+                    product *= spectrum
+                if part < len(block.rests) - 1:
+                    bounds = np.abs(values) * grid.norms(product) * (1.01 * rest / scale)
+                    if bounds.max() <= self._negligible:
+                        return np.zeros_like(values), bounds
             values *= grid.coefficient(product) / scale
         return values, np.zeros(self.batch)
 
     def _terms(self, number: int, part: int) -> Complexes:
-        """A part's boxes at this batch's frequencies. One that was passed over catches up."""
+        """A part's outcomes at this batch's frequencies. One that was passed over catches up."""
         waves, turned = self._waves[number], self._turned[number]
         if part not in waves or self._done - turned[part] > 32:
             waves[part] = self._wave(self._blocks[number].parts[part], self._scores[number][part])
@@ -226,7 +226,7 @@ class Sweep:
         turned[part] = self._done
         return terms
 
-    def _wave(self, shares: Floats, scores: Floats) -> Iterator[Complexes]:
+    def _wave(self, shares: Complexes, scores: Floats) -> Iterator[Complexes]:
         self._meter.spend(40 * (self.batch + 1) * scores.size)
         frequencies = self._step * (self._first + len(self) + np.arange(self.batch))
         terms = shares * np.exp(1j * np.multiply.outer(frequencies, scores))
@@ -259,13 +259,9 @@ def fast_length(least: float) -> int:
     return int(min(factor << ((least - 1) // factor).bit_length() for factor in odd))
 
 
-def _repeats(keys: Integers) -> Integers:
-    """For each key, how many equal ones come before it."""
-    order = np.argsort(keys, kind="stable")
-    starts = run_starts(keys[order])
-    counts = np.empty_like(keys)
-    counts[order] = np.arange(len(keys)) - np.repeat(starts, np.diff(starts, append=len(keys)))
-    return counts
+def _most_shared(places: list[Integers]) -> int:
+    """Over the parts, the sum of the most outcomes that are added up at one point."""
+    return sum(int(np.bincount(each).max()) for each in places)
 
 
 def _roots(side: int) -> Complexes:

@@ -19,7 +19,7 @@ from exactab.engine.loglinear.arrays import Floats
 
 _STANDARD_TILTS = np.array([-8, -5.5, -4, -3, -2, -1, 0, 0.3, 0.7, 1.2, 2, 3, 4.5, 8])
 """The tilts whose weights are computed, from the saddlepoint, times the score's deviation."""
-_SHRINKING = 1, 0.9, 0.83, 0.77, 0.72
+_SHRINKING = 1, 0.92, 0.85, 0.79, 0.74, 0.7
 _WORTH_SHRINKING = 3000
 
 
@@ -113,7 +113,7 @@ class SumAliasing:
             shapes = [[fast_length(side) for side in share * own] for own in sides]
             grids = [Grid(*pair, self._meter) for pair in zip(self._blocks, shapes, strict=True)]
             bound = self.bound(grids)
-            if chosen and bound > allowed:
+            if chosen and bound > allowed + 1:
                 break
             chosen = grids, bound
             if max(grid.size for grid in grids) < _WORTH_SHRINKING:

@@ -15,7 +15,7 @@ from exactab.engine.loglinear.fiber import Fiber
 from exactab.engine.loglinear.scores import Score
 from exactab.errors import TooLargeError
 
-PATIENCE = 8 * SECOND
+PATIENCE = 7.5 * SECOND
 """The most work that goes into narrowing an enclosure which would already be accepted."""
 _QUICK = SECOND / 3
 _FINE, _COARSE = 1e-8, 1e-4

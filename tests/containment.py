@@ -9,7 +9,7 @@ import numpy as np
 from exactab.data.table import Table
 from exactab.engine.bounds.entries import MOST_SUMMED, arrays_of
 from exactab.engine.bounds.inversion import Inversion
-from exactab.engine.bounds.periodic import Grid, Tilted, fast_length
+from exactab.engine.bounds.periodic import Grid, Tilted, fast_shape
 from exactab.engine.bounds.plan import SumAliasing
 from exactab.engine.bounds.problem import TailProblem
 from exactab.engine.bounds.summation import Summation
@@ -82,7 +82,7 @@ def exact_logs(problem):
 def on_small_grids(inversion, problem, share):
     """The inversion's plan with each side cut to a share, and its bounds on weights made anew."""
     plan, meter = inversion.plan, problem.meter
-    grids = [Grid(g.block, [fast_length(share * n) for n in g.shape], meter) for g in plan.grids]
+    grids = [Grid(g.block, fast_shape(share * n for n in g.shape), meter) for g in plan.grids]
     aliasing = SumAliasing([grid.block for grid in grids], plan.centre, 1e-6, meter)
     layouts = list(zip(grids, plan.centre.centrings, strict=True))
     weights = [sum(Tilted(g, t, c, meter).weight.high for g, c in layouts) for t in plan.tilts]

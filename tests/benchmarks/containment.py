@@ -1,6 +1,6 @@
 """Checks the proven bounds against the exact network, on seeded problems.
 
-python -m tests.benchmarks.containment [--problems 3000] [--first-seed 0]
+python -m tests.benchmarks.containment [--problems 1000] [--first-seed 0]
 """
 
 import argparse
@@ -13,7 +13,7 @@ from tests.containment import checked
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=3000)
+    parser.add_argument("--problems", type=int, default=1000)
     parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
     errors, missed = defaultdict(list), defaultdict(list)

@@ -7,7 +7,7 @@ convolution of the parts, which is the mean over the grid of the product of the 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -241,19 +241,26 @@ def total_weight(block: Block, meter: Meter) -> Enclosure:
     centring = np.zeros(len(block.shifts))
     rows = [Cumulants.of(block, block.log_weight, row, meter) for row in block.shifts]
     allowed = math.fsum(block.law(0, centring, meter)[0]) + _TOTAL_ALIASING
-    shape = [fast_length(row.reach(allowed).max()) for row in rows]
+    shape = fast_shape(row.reach(allowed).max() for row in rows)
     tails = [row.beyond(side).min(axis=1) for row, side in zip(rows, shape, strict=True)]
     aliased = log_sum(np.ravel(tails))
     low, estimate, high = Tilted(Grid(block, shape, meter), 0, centring, meter).weight
     return Enclosure(log_difference(low, aliased + 1), estimate, log_sum([high, block.omitted + 1]))
 
 
-def fast_length(least: float) -> int:
-    """The least whole number, from `least` up, with no prime factor above 5.
+def fast_shape(least: Iterable[float]) -> list[int]:
+    """Sides of at least these lengths, with no prime factor above 5.
 
-    >>> fast_length(97.2), fast_length(-3)
-    (100, 1)
+    A stride that is a large power of two thrashes the cache, so only the first side may be one.
+
+    >>> fast_shape([97.2, -3]), fast_shape([255, 255])
+    ([100, 1], [256, 270])
     """
+    sides = [_smooth(each) for each in least]
+    return sides[:1] + [side if side % 128 else _smooth(side + 1) for side in sides[1:]]
+
+
+def _smooth(least: float) -> int:
     least = max(1, math.ceil(least))
     odd = (3**i * 5**j for i in range(least.bit_length()) for j in range(4))
     return int(min(factor << ((least - 1) // factor).bit_length() for factor in odd))

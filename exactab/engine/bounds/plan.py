@@ -13,7 +13,7 @@ import numpy as np
 
 from exactab.engine.bounds.enclosure import AIM, log_difference, log_sum
 from exactab.engine.bounds.parts import Block, Cumulants
-from exactab.engine.bounds.periodic import Grid, Tilted, fast_length
+from exactab.engine.bounds.periodic import Grid, Tilted, fast_shape
 from exactab.engine.budget import Meter
 from exactab.engine.loglinear.arrays import Floats
 
@@ -110,7 +110,7 @@ class SumAliasing:
         ]
         chosen = None
         for share in _SHRINKING:
-            shapes = [[fast_length(side) for side in share * own] for own in sides]
+            shapes = [fast_shape(share * own) for own in sides]
             grids = [Grid(*pair, self._meter) for pair in zip(self._blocks, shapes, strict=True)]
             bound = self.bound(grids)
             if chosen and bound > allowed + 1:

@@ -81,6 +81,8 @@ class Layer:
         for column in below:
             if (low := int(column.min())) < (high := int(column.max())):
                 factors.append((_partial_products(range(high, low, -1)), high - column))
+        for odds, column in tilted:
+            factors.append((_partial_products([odds] * int(np.ptp(column))), column - column.min()))
         weights, common = np.full(count, gmpy2.mpz(1), dtype=object), gmpy2.mpz(0)
         batch = max(1, int(_BATCH_WORK / each))
         parts = [slice(first, first + batch) for first in range(0, count, batch)]

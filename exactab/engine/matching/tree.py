@@ -26,6 +26,8 @@ from exactab.engine.matching.rows import Tilt, row_law
 _SMALLEST_LIST = 256
 _LISTED_ONCE = 4
 """A complete list serves every batch, so it may be this many times as long as a drawn one."""
+_HASHES_TRIED = 6
+_EVEN_ENOUGH = 0.01
 _WORK_PER_JOIN = 160_000
 _WORK_PER_ENTRY = 35
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -82,7 +84,8 @@ class Tree:
         # Hashes are added without reduction, so the root's modulus leaves room for every row.
         most = 2**61 // len(regression.counts)
         self._moduli = (int(gmpy2.next_prime(int(rng.integers(most // 2, most)))), *plan.moduli)
-        self._codes = np.array([self._hash(modulus) for modulus in self._moduli], dtype=np.int64)
+        residues = (self._even_hash(modulus, depth) for depth, modulus in enumerate(plan.moduli, 1))
+        self._codes = np.array([self._hash(self._moduli[0]), *residues])
         self._scores = regression.design[:, -len(tilt.beta) :]
         reach = (tilt.reach(regression) + regression.counts) @ abs(self._scores)
         self._kind = np.int64 if reach.max() < 2**62 else object
@@ -108,12 +111,27 @@ class Tree:
             sums = _taken(sums, np.flatnonzero(sums.keys[0] == 0))
         return _merged(sums._replace(keys=sums.keys[:0], log_scale=sums.log_scale + log_factor))
 
-    def _hash(self, modulus: int) -> Reals:
+    def _hash(self, modulus: int) -> Integers:
         """A random combination of the fixed statistics, as a code for each row."""
         layout = self.plan.layout
         by_stratum = np.append(self.rng.integers(modulus, size=layout.stratum.max() + 1), 0)
         by_column = self.rng.integers(modulus, size=layout.columns.shape[1]).astype(object)
-        return np.asarray((layout.columns @ by_column + by_stratum[layout.stratum]) % modulus)
+        codes = (layout.columns @ by_column + by_stratum[layout.stratum]) % modulus
+        return np.asarray(codes, dtype=np.int64)
+
+    def _even_hash(self, modulus: int, depth: int) -> Integers:
+        """A hash whose residues are about equally likely at some depth. An uneven one adds noise.
+
+        That noise is the sum of the squared characteristic function over the other frequencies.
+        """
+        tried = []
+        for _ in range(_HASHES_TRIED):
+            codes = self._hash(modulus)
+            waves = np.fft.rfft(np.bincount(codes, self.tilt.variances, modulus)).real
+            tried.append((np.exp((waves[1:] - waves[0]) / 2**depth).sum(), codes))
+            if tried[-1][0] < _EVEN_ENOUGH:
+                break
+        return min(tried, key=lambda each: each[0])[1]
 
     def _sums(self, node: Node) -> Sums:
         if node in self._complete:

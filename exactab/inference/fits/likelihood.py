@@ -74,8 +74,8 @@ class Likelihood:
             value: Scalar = gmpy2.log(gmpy2.mpq(odds_ratio)) * gmpy2.mpq(self.model.scale)
         return value
 
-    def deviance(self, odds_ratio: Fraction) -> tuple[Number, Number, "LikelihoodRatio"]:
-        """The deviance's signed root, the deviance, and what it is twice the difference of."""
+    def deviance(self, odds_ratio: Fraction) -> tuple[Number, Number, tuple[Number, Number]]:
+        """The deviance's signed root, the deviance, and the free and the null maximum."""
         fits = self.profile
         null, best = fits.held(self.coefficient(odds_ratio)), fits.best
         with self.precision():
@@ -83,7 +83,7 @@ class Likelihood:
             deviance = gmpy2.mpfr(0 if fits.flat else max(0, 2 * (best.value - null.value)))
             root = sign * gmpy2.sqrt(deviance)
         values = to_number(best.value), to_number(null.value)
-        return to_number(root), to_number(deviance), LikelihoodRatio(*values)
+        return to_number(root), to_number(deviance), values
 
 
 @dataclass(frozen=True)
@@ -143,8 +143,8 @@ def _half_square(tail: Fraction, places: int) -> Scalar:
 
 
 @dataclass(frozen=True)
-class LikelihoodRatio(TailWorking):
-    """The greatest log likelihood, and the greatest under the hypothesis, on one constant."""
+class PenalisedMaxima(TailWorking):
+    """The greatest penalised log likelihood, and the greatest under the hypothesis."""
 
     best: Number
     null: Number
@@ -158,7 +158,7 @@ def likelihood_ratio(question: Question, options: Options, penalised: bool = Fal
     name, df = "penalised deviance" if penalised else "deviance", likelihood.df
     if not df:
         return Answer(Fraction(1), (ALIASED,), observed=Observed(name, Fraction(0), 0), title=title)
-    root, deviance, working = likelihood.deviance(options.odds_ratio)
+    root, deviance, maxima = likelihood.deviance(options.odds_ratio)
     if at_most(deviance, Fraction(1, 10**15)):
         # So small a difference needs more places; one that vanishes in those too is zero.
         root, deviance, _ = likelihood.finer.deviance(options.odds_ratio)
@@ -176,5 +176,5 @@ def likelihood_ratio(question: Question, options: Options, penalised: bool = Fal
         observed=Observed(name, deviance, df),
         title=title,
         estimator=ProfileEstimator(likelihood, alternative, digits) if single else None,
-        working=working if penalised else None,
+        working=PenalisedMaxima(*maxima) if penalised else None,
     )

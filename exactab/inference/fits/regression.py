@@ -42,14 +42,18 @@ class Model:
     @property
     def df(self) -> int:
         """How many tested coefficients the data can tell apart from the rest."""
-        return self._reduced[1]
+        return len(self._reduced[1])
 
     @cached_property
+    def units(self) -> list[Fraction]:
+        """What 1 in each tested column of the design is worth in the covariate's own units."""
+        covariates = list(self.question.tested.values())
+        return [whole_multiple(covariates[j])[1] for j in self._reduced[1]]
+
+    @property
     def scale(self) -> Fraction:
         """The last coefficient, per unit of the log ratio that it stands for."""
-        last = list(self.question.tested.values())[-1]
-        scale: Fraction = whole_multiple(last)[1] * self.regression.scales[-1]
-        return scale
+        return self.units[-1] * int(self.regression.scales[-1])
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -89,12 +93,14 @@ class Model:
         return found
 
     @cached_property
-    def _reduced(self) -> tuple[Regression, int]:
+    def _reduced(self) -> tuple[Regression, list[int]]:
+        """The regression, and the places among the tested covariates of those that it keeps."""
         whole = self._whole()
         size = whole.design.shape[1]
         kept = whole.identified(range(size))
-        df = sum(j >= size - len(self.question.tested) for j in kept)
-        return replace(whole, design=whole.design[:, kept], scales=whole.scales[kept]), df
+        first = size - len(self.question.tested)
+        tested = [j - first for j in kept if j >= first]
+        return replace(whole, design=whole.design[:, kept], scales=whole.scales[kept]), tested
 
     def _whole(self) -> Regression:
         question, (fitted, conditioned) = self.question, self._strata

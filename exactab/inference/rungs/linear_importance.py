@@ -55,13 +55,13 @@ _FINEST_TAIL = Fraction(1, 10**12)
 class MatchedDraws(TailWorking):
     """The record of a test by matched draws. For one statistic it is also the estimator.
 
-    A score of 1 is worth `unit` of the statistic. `unbiased` puts the median unbiased estimate in
+    A score of 1 is worth `units` of each statistic. `unbiased` puts the median unbiased estimate in
     place of an infinite one.
     """
 
     sampler: Sampler
     sampled: Sampled
-    unit: Fraction
+    units: list[Fraction]
     unbiased: bool
 
     def estimate(self) -> Estimate:
@@ -95,7 +95,7 @@ class MatchedDraws(TailWorking):
 
     def _of(self, weights: Weights) -> Family:
         distances, meter = weights.scores[0].astype(object), self.sampler.profile.meter()
-        return Family(distances, weights.logs, weights.observed, self.unit, meter)
+        return Family(distances, weights.logs, weights.observed, self.units[0], meter)
 
 
 def _obstacle(task: Task) -> str | None:
@@ -131,9 +131,11 @@ def _solve(task: Task, meter: Meter) -> Answer:
             )
     if sampled.complete:
         notes.append("The outcomes were few enough to list, so the error is only that of rounding.")
-    unit = likelihood.model.scale / likelihood.model.regression.scales[-1]
     working = MatchedDraws(
-        sampler, sampled, unit, isinstance(null, FixedStatistics) and null.unbiased
+        sampler,
+        sampled,
+        likelihood.model.units,
+        isinstance(null, FixedStatistics) and null.unbiased,
     )
     pvalue = context(15).exp(sampled.tail.log)
     return Answer(

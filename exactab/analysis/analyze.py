@@ -1,23 +1,38 @@
 """`analyze`: the tests that suit a table's shape, and their conclusion in words."""
 
-from collections.abc import Callable, Hashable, Iterable
+import itertools
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
-from exactab.analysis.findings import Findings
+from exactab.analysis.findings import Findings, and_text
 from exactab.analysis.multiway import associations, effects, within_strata
-from exactab.analysis.roles import Roles, named_axis, occupied, roles_of, stacked, with_event
+from exactab.analysis.ordered import graded_axes, is_alphabetical, ordered_tests
+from exactab.analysis.paired import as_pairs, paired_responses, pairing_notes
+from exactab.analysis.roles import Roles, named_axes, occupied, roles_of, stacked, with_event
 from exactab.analysis.stratified import stratified
 from exactab.analysis.two_way import one_way, two_way
 from exactab.data.notes import Guess
-from exactab.data.table import Axis, Table, TableLike, as_table, default_names, shape_text
+from exactab.data.table import (
+    Axis,
+    Table,
+    TableLike,
+    as_table,
+    default_names,
+    shape_text,
+    with_ordered,
+)
 from exactab.engine.budget import Budget
 from exactab.engine.choices import Method
 from exactab.errors import InputError, TooLargeError, argument
 from exactab.inference.driver import checked_options
+from exactab.inference.options import Seed
+from exactab.inference.rungs.ladder import may_sample
+from exactab.inference.scores import scale_text
+from exactab.inference.strata import AxesLike
 from exactab.models.factorial import Factorial
 from exactab.numeric.interval import probability
 from exactab.numeric.precision import DEFAULT_DIGITS, checked_digits
+from exactab.numeric.types import NumberLike
 from exactab.results.analysis import Analysis
 
 MOST_CELLS = 100_000
@@ -31,39 +46,67 @@ def analyze(
     response: Axis | None = None,
     event: Hashable | None = None,
     exposure: Axis | None = None,
-    strata: Axis | Iterable[Axis] | None = None,
+    strata: AxesLike | None = None,
+    paired: Iterable[Axis] | bool = False,
+    ordered: AxesLike | None = None,
     split: str | Iterable[str] | None = None,
-    alpha: Any = 0.05,
+    alpha: NumberLike = 0.05,
     method: Method = "auto",
     digits: int = DEFAULT_DIGITS,
     budget: Budget | None = None,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> Analysis:
     """Run the tests that suit a table, each beside its large-sample counterparts, and conclude.
 
-    - Two axes: Fisher's test, with the odds ratio of a 2x2 table.
+    - Two axes: Fisher's test, with the odds ratio and the risks of a 2x2 table.
     - A `response` and two or more factors, all with two levels: the step-down analysis of Zelen
-      (1972), section 4.3. `split` names the factors to prefer for splitting the table.
+      (1972), section 4.3.
     - 2x2 tables in strata: each stratum, Zelen's test, the common odds ratio, and the two-step
       test of Cheng, Liou and Aston (2010). Naming `exposure` or `strata` asks for this.
+    - `paired` responses: whether they change, and how well they agree.
     - Any other table: its models of independence and interaction.
 
-    The response is by default the last axis, and its `event` the second level. With
-    method="auto" a test that is too large for exact work is sampled or approximated, and says so.
-    Sampling uses the seed 0 unless `rng` gives another.
+    A conclusion rests on a large-sample p-value only where the counts are ample for it.
+
+    Args:
+        table: The counts. With `paired`, a frame with a row for each pair will do.
+        response: The outcome; by default the last axis.
+        event: The response's level whose odds are wanted; by default the second.
+        exposure: The variable whose effect is wanted. The others are strata.
+        strata: The variables to stratify by.
+        paired: The axes that are one response seen twice or more, earliest first; True for all.
+        ordered: The axes whose levels, as they stand, run from low to high. That adds a rank or
+            trend test. An ordered categorical needs no naming.
+        split: The factors to prefer when the step-down analysis splits the table.
+        alpha: The significance level. Intervals have the confidence 1 − alpha.
+        method: How p-values are got. "auto" takes the sharpest way that is quick, and says which.
+        digits: The significant digits of figures that are not fractions.
+        budget: The memory and time that each test may use.
+        rng: The seed for any sampling; by default 0.
 
     >>> analysis = analyze([[3, 1], [1, 3]])
     >>> analysis[0].precise.pvalue, [each.title for each in analysis[0].approximations]
     (Fraction(17, 35), ['Pearson', 'Yates', 'likelihood ratio'])
     """
-    given = as_table(table)
+    if not isinstance(paired, bool | str) and paired is not None:
+        paired = list(paired) if isinstance(paired, Iterable) else [paired]
+    given = _counts(table, paired)
     checked_options(method, rng=rng, budget=budget)
     level, seed = probability(alpha, "alpha"), 0 if rng is None else rng
     findings = Findings(level, method, checked_digits(digits), budget, seed)
-    roles = roles_of(given, response, exposure, strata)
+    roles, graded = roles_of(given, response, exposure, strata), named_axes(given, ordered)
     if not given.counts.any():
         raise InputError("Every count is zero, so there is nothing to analyse; check the data.")
-    arranged, recipe = _planned(with_event(given, roles, event), roles)
+    marked = with_ordered(given, graded)
+    recipe: Recipe | None
+    if paired:
+        if roles.named:
+            parts = ", ".join(map(argument, ("response", "exposure", "strata")))
+            raise InputError(f"With {argument('paired')}, leave out {parts}.")
+        occasions = given.names if paired is True else named_axes(given, paired)
+        arranged, recipe = as_pairs(marked, occasions, event), paired_responses
+    else:
+        arranged, recipe = _planned(with_event(marked, roles, event), roles)
     if (
         recipe is None
         and len(arranged.names) > _MOST_FACTORS + 1
@@ -75,20 +118,19 @@ def analyze(
             f"With over {_MOST_FACTORS} factors the step-down analysis has too many terms to run "
             "by default. Ask for the exact or the asymptotic method to run it."
         )
+    pairs = [] if paired else _pairs_of_interest(arranged, roles, recipe)
+    used = set(graded_axes(arranged)) & set(arranged.names if paired else itertools.chain(*pairs))
+    notes = _order_notes(given, graded, used)
     if recipe is None:
-        if rng is not None:
-            raise InputError(
-                "A seed does not apply to the step-down analysis, which never samples."
-            )
-        preferred = [split] if isinstance(split, str) else split or ()
         steps = Factorial(arranged).step_down(
             level,
-            split=[named_axis(arranged, name) for name in preferred] or None,
+            split=named_axes(arranged, split) or None,
             method=method,
+            rng=seed if may_sample(method) else None,
             digits=digits,
             budget=budget,
         )
-        return replace(steps, table=given)
+        return replace(steps, table=given, notes=(*steps.notes, *notes))
     if split is not None:
         raise InputError(
             f"{argument('split')} applies only to a response and factors that all have two levels; "
@@ -99,9 +141,49 @@ def analyze(
             f"A {shape_text(arranged.shape)} table is past the {MOST_CELLS:,} cells that one "
             f"analysis takes. Choose fewer with {argument('variables')}, or run one named test."
         )
-    guesses = [] if roles.response is not None else _outcome_notes(arranged, recipe)
+    if not paired:
+        notes += _outcome_notes(arranged, recipe) if roles.response is None else []
+        notes += pairing_notes(given) if roles.exposure is None else []
     title = recipe(arranged, findings)
-    return findings.analysis(title, given, arranged.names, [*arranged.notes, *guesses])
+    for clause in reversed(ordered_tests(arranged, pairs, findings)):
+        findings.say(clause, first=recipe is not stratified)
+    shown = arranged if paired else given
+    return findings.analysis(title, shown, arranged.names, [*arranged.notes, *notes])
+
+
+def _counts(table: TableLike, paired: object) -> Table:
+    """The table. A frame that has the paired variables as columns holds a pair in each row."""
+    columns = set(map(str, getattr(table, "columns", ())))
+    if isinstance(paired, list) and paired and all(name in columns for name in paired):
+        return Table.from_frame(table, dict.fromkeys(paired))
+    return as_table(table)
+
+
+def _pairs_of_interest(table: Table, roles: Roles, recipe: Recipe | None) -> list[tuple[str, ...]]:
+    """The pairs of axes whose association is asked about."""
+    *factors, response = table.names
+    if recipe is associations:
+        return list(itertools.combinations(table.names, 2))
+    asked = factors[-1:] if roles.exposure is not None or roles.strata else factors
+    return [(factor, response) for factor in asked]
+
+
+def _order_notes(table: Table, declared: Sequence[str], used: set[str]) -> list[str]:
+    """Say where a declared order may be only the alphabet's, and where it made no difference."""
+    notes: list[str] = [
+        Guess(
+            f"The order of {scale_text(table, name)} is also the alphabet's. If it is not the one "
+            "meant, rearrange the levels first."
+        )
+        for name in declared
+        if name in used and is_alphabetical(table, name)
+    ]
+    if idle := [name for name in declared if name not in used]:
+        notes.append(
+            f"The order of {and_text(idle)} changes no test here: that takes three or more levels, "
+            "in a variable that is compared with another and is not a stratum."
+        )
+    return notes
 
 
 def _outcome_notes(table: Table, recipe: Recipe) -> list[str]:

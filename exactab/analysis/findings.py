@@ -1,6 +1,6 @@
 """Running the tests of one analysis within a bounded effort, and gathering what they show."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TypeAlias
@@ -22,8 +22,9 @@ from exactab.inference.verdict import (
     open_question,
     qualified_p,
 )
+from exactab.numeric.convert import at_most
 from exactab.results.analysis import Analysis
-from exactab.results.result import Result
+from exactab.results.result import Result, within_budget
 from exactab.results.text import (
     estimate_text,
     interval_text,
@@ -35,6 +36,8 @@ from exactab.results.text import (
 Test: TypeAlias = Callable[..., Result]
 """A named test with its table bound, waiting for the shared options."""
 
+MOST_CELLS_FITTED = 100_000
+"""Over all the tests of pairs; each needs a fit of the whole table."""
 _WORK = 24 * SECOND
 
 
@@ -59,6 +62,20 @@ class Findings:
         with sharing(self.quota):
             return test(method=self.method, digits=self.digits, budget=self.budget, **seed)
 
+    def renew_quota(self) -> None:
+        """Leave at least half the quota for the tests that follow."""
+        self.quota.left = max(self.quota.left, _WORK / 2)
+
+    def affordable(self, pairs: Sequence[tuple[str, ...]], table: Table) -> Sequence[tuple[str, ...]]:
+        """As many of the pairs as can be tested on a table of this size, with a note if not all."""
+        most = max(1, MOST_CELLS_FITTED // table.counts.size)
+        if len(pairs) > most:
+            self.notes.append(
+                f"The table is so large that only {most} of {len(pairs)} pairs were tested. "
+                "Choose fewer variables."
+            )
+        return pairs[:most]
+
     def add(
         self,
         result: Result,
@@ -75,6 +92,7 @@ class Findings:
                 f"A Monte Carlo p {pvalue_text(result)} means that no table drawn was as extreme "
                 "as the data."
             )
+        result = within_budget(result, 1 - self.alpha)
         others, notes = list(result.approximations), list(result.notes)
         for name, test in beside:
             try:
@@ -104,30 +122,42 @@ class Findings:
         """Whether a test that stands alone shows its effect."""
         return self.verdict(result) is Verdict.SHOWN
 
+    def rejects(self, result: Result) -> bool:
+        """Whether a p-value is at most alpha, sound or not."""
+        return result.precise.pvalue is not None and at_most(result.precise.pvalue, self.alpha)
+
     def claim(
-        self, result: Result, effect: str, null: str, expected: ArrayLike | None = None
+        self,
+        result: Result,
+        effect: str,
+        topic: str,
+        expected: ArrayLike | None = None,
+        among: int = 1,
     ) -> str:
-        """A clause on whether the data show an `effect`, which the hypothesis `null` denies."""
-        verdict = self.verdict(result, expected=expected)
+        """A clause on whether the data show an `effect`, or that the `topic` is still open."""
+        verdict = self.verdict(result, among, expected)
         if verdict is Verdict.OPEN:
-            return open_question(null, result)
-        verb = "show" if verdict is Verdict.SHOWN else "do not show"
-        return f"the data {verb} {effect} ({qualified_p(result)})"
+            return open_question(topic, result)
+        figures = self.figures(result) if self._leads(result) else qualified_p(result)
+        if verdict is Verdict.SUGGESTED:
+            return f"the data suggest {effect} ({figures}), {by_chance(among)}"
+        return (
+            f"the data {'show' if verdict is Verdict.SHOWN else 'do not show'} {effect} ({figures})"
+        )
+
+    def _leads(self, result: Result) -> bool:
+        return any(self.results[position] is result for position in self.leading)
 
     def effect(self, result: Result, table: Table, among: int = 1) -> str:
         """An odds ratio of the table's last two axes, its interval and its p-value, as a clause."""
         *_, (row, rows), (column, columns) = table.levels.items()
-        verdict = self.verdict(result, among, mantel_fleiss_counts(table.counts))
-        if verdict is Verdict.OPEN:
-            return open_question(f"the independence of {row} and {column}", result)
-        figures = self.figures(result)
-        if verdict is Verdict.NOT_SHOWN:
-            return f"the data do not show an association of {row} with {column} ({figures})"
-        if verdict is Verdict.SUGGESTED:
-            return (
-                f"the data suggest an association of {row} with {column} ({figures}), "
-                f"{by_chance(among)}"
+        expected = mantel_fleiss_counts(table.counts)
+        if self.verdict(result, among, expected) is not Verdict.SHOWN:
+            effect = f"an association of {row} with {column}"
+            return self.claim(
+                result, effect, f"the independence of {row} and {column}", expected, among
             )
+        figures = self.figures(result)
         if not result.log_estimate:
             return f"{row} and {column} are associated ({figures})"
         side = "higher" if result.log_estimate > 0 else "lower"
@@ -146,9 +176,10 @@ class Findings:
             f"{percent(level)} interval {interval_text(result, level)}, {pvalue}"
         )
 
-    def say(self, clause: str) -> None:
+    def say(self, clause: str, *, first: bool = False) -> None:
         """Add a sentence to the conclusion. It must not begin with a label of the user's."""
-        self.sentences.append(f"{clause[0].upper()}{clause[1:]}.")
+        place = 0 if first else len(self.sentences)
+        self.sentences.insert(place, f"{clause[0].upper()}{clause[1:]}.")
 
     def analysis(
         self, title: str, table: Table, layout: tuple[str, ...], notes: Iterable[str]

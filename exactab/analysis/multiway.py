@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
-from exactab.analysis.findings import Findings, and_text
+from exactab.analysis.findings import MOST_CELLS_FITTED, Findings, and_text
 from exactab.analysis.two_way import chi_square_tests
 from exactab.data.table import Table, shape_text
 from exactab.errors import TooLargeError
@@ -16,8 +16,6 @@ from exactab.methods.stratified.cmh import cmh_test
 from exactab.methods.stratified.common_odds_ratio import common_odds_ratio
 from exactab.results.result import Result
 
-_MOST_CELLS_FITTED = 100_000
-"""Over all the tests of pairs; each needs a fit of the whole table."""
 _MOST_FITTING_WORK = 200_000
 """Cells times parameters, over the models of one kind that are fitted by iteration."""
 
@@ -102,17 +100,11 @@ def _independence(
 def _given_the_rest(
     table: Table, pairs: Sequence[tuple[str, ...]], findings: Findings
 ) -> dict[str, Result]:
-    affordable = max(1, _MOST_CELLS_FITTED // table.counts.size)
-    if len(pairs) > affordable:
-        findings.notes.append(
-            f"The table is so large that only {affordable} of {len(pairs)} pairs were tested. "
-            "Choose fewer variables."
-        )
     return {
         " with ".join(pair): _independence(
             table, findings, *pair, given=[name for name in table.names if name not in pair]
         )
-        for pair in pairs[:affordable]
+        for pair in findings.affordable(pairs, table)
     }
 
 
@@ -183,7 +175,7 @@ def _interacting_pairs(table: Table, findings: Findings) -> None:
 def _odds_ratios(table: Table, findings: Findings) -> None:
     """The odds ratio of each two-level factor, within the levels of the others."""
     *factors, response = table.names
-    if table.shape[-1] != 2 or table.counts.size * len(factors) > _MOST_CELLS_FITTED:
+    if table.shape[-1] != 2 or table.counts.size * len(factors) > MOST_CELLS_FITTED:
         return
     binary = [name for name in factors if len(table.levels[name]) == 2]
     for factor in binary:

@@ -28,11 +28,10 @@ def roles_of(
     table: Table, response: Axis | None, exposure: Axis | None, strata: Axis | Iterable[Axis] | None
 ) -> Roles:
     """The roles, once each names a different axis."""
-    listed = strata if isinstance(strata, Iterable) and not isinstance(strata, str) else [strata]
     roles = Roles(
         None if response is None else named_axis(table, response),
         None if exposure is None else named_axis(table, exposure),
-        tuple(named_axis(table, axis) for axis in listed if axis is not None),
+        named_axes(table, strata),
     )
     for name in roles.named:
         if roles.named.count(name) > 1:
@@ -40,6 +39,12 @@ def roles_of(
                 f"{name!r} is given two parts; name it once, as response or otherwise."
             )
     return roles
+
+
+def named_axes(table: Table, axes: Axis | Iterable[Axis] | None) -> tuple[str, ...]:
+    """The names of one axis, of several, or of none."""
+    listed = axes if isinstance(axes, Iterable) and not isinstance(axes, str) else [axes]
+    return tuple(named_axis(table, axis) for axis in listed if axis is not None)
 
 
 def named_axis(table: Table, axis: Axis) -> str:

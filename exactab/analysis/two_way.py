@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 from exactab.analysis.findings import Findings, Test
+from exactab.analysis.ordered import numeric_trend
+from exactab.analysis.risks import compare_risks
 from exactab.data.table import Table, shape_text
-from exactab.inference.verdict import Verdict, mantel_fleiss_counts, qualified_p
 from exactab.methods.multiway.independence import independence_test
 from exactab.methods.multiway.loglinear import loglinear_test
 from exactab.methods.two_way.fisher import fisher_exact
-from exactab.methods.two_way.trend import trend_test
 from exactab.results.text import number_text
 
 
@@ -35,7 +35,7 @@ def one_way(table: Table, findings: Findings) -> str:
 
 
 def two_way(table: Table, findings: Findings) -> str:
-    """Fisher's test; the odds ratio of a 2x2 table, and a trend where levels are numbers."""
+    """Fisher's test; the odds ratio and risks of a 2x2 table, and a trend over numeric levels."""
     row, column = table.names
     test = partial(independence_test, table)
     beside = chi_square_tests(test)
@@ -53,7 +53,9 @@ def two_way(table: Table, findings: Findings) -> str:
         findings.say(findings.claim(result, effect, f"the independence of {row} and {column}"))
         if findings.shows(result):
             findings.say(_largest_departure(table))
-    _trend(table, findings)
+    if table.shape == (2, 2):
+        compare_risks(table, result, findings)
+    numeric_trend(table, findings)
     return f"{row} by {column}: a {shape_text(table.shape)} table"
 
 
@@ -70,27 +72,3 @@ def _largest_departure(table: Table) -> str:
         f"the largest departure from independence is at {where}: {table.counts[cell]:,} observed "
         f"against {number_text(float(expected[cell]))} expected"
     )
-
-
-def _trend(table: Table, findings: Findings) -> None:
-    if min(table.shape) != 2 or max(table.shape) < 3:
-        return
-    table = table if table.shape[0] == 2 else table.transpose()
-    (outcome, outcomes), (name, levels) = table.levels.items()
-    # Unlabelled levels are numbered from 0, and that says nothing of an order.
-    unlabelled = outcomes == (0, 1) and {outcome, name} == {"A", "B"}
-    if unlabelled or not all(isinstance(level, int | float) for level in levels):
-        return
-    test = partial(trend_test, table, levels)
-    result = findings.add(findings.run(test), [("normal", test)], term=name, leading=True)
-    # The statistic sets the cases above the mean score against those below it.
-    high = np.array(levels, float) > np.average(
-        np.array(levels, float), weights=table.counts.sum(0)
-    )
-    halves = np.stack([table.counts[:, side].sum(axis=1) for side in (~high, high)])
-    expected = mantel_fleiss_counts(halves)
-    clause = findings.claim(result, "a trend", "a trend", expected)
-    if findings.verdict(result, expected=expected) is Verdict.SHOWN and result.log_estimate:
-        way = "rise" if result.log_estimate > 0 else "fall"
-        clause = f"the odds of {outcome}={outcomes[1]} {way} with it ({qualified_p(result)})"
-    findings.say(f"if the values of {name} are taken as scores, {clause}")

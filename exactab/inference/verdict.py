@@ -140,8 +140,9 @@ def counts_are_ample(expected: ArrayLike, df: int) -> bool:
 
     None may be below 1, and at most one for every 5 df below 5: Cochran's rule, counted by df since
     one small cell can decide a test with few. That is not enough with many df. Counts near m
-    inflate G² by a share of up to 0.4/m, which is (0.4/m)·√(df/2) standard deviations, so their
-    harmonic mean must also reach 5√df. That holds the shift under 0.06.
+    inflate G² by a share of about c/(6m), where c is the cells for each df, up to 2.5. That is
+    √(df/2) times as many standard deviations, so their harmonic mean must also reach 2c√df, which
+    holds the shift under 0.06.
 
     >>> counts_are_ample([6] * 4, df=1), counts_are_ample([6] * 4000, df=1000)
     (True, False)
@@ -149,4 +150,5 @@ def counts_are_ample(expected: ArrayLike, df: int) -> bool:
     counts = np.ravel(expected).astype(float)
     if not counts.size or counts.min() < 1 or _AMPLE * np.count_nonzero(counts < _AMPLE) > df:
         return False
-    return bool(counts.size >= _AMPLE * math.sqrt(df) * math.fsum(1 / counts) * (1 - 1e-12))
+    needed = min(2 * counts.size / df, _AMPLE) * math.sqrt(df)
+    return bool(counts.size >= needed * math.fsum(1 / counts) * (1 - 1e-12))

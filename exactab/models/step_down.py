@@ -14,7 +14,7 @@ from exactab.inference.regression import term_test
 from exactab.inference.verdict import Verdict, by_chance, judge, open_question, qualified_p
 from exactab.models.factorial_cells import Binary, Cells
 from exactab.results.analysis import Analysis
-from exactab.results.result import Result
+from exactab.results.result import Result, within_budget
 from exactab.results.text import estimate_text, number_text, p_text
 
 _WORK = 30 * SECOND
@@ -76,7 +76,7 @@ class _Search:
             self.say(cells, self.effect(cells, term, parts * count))
 
     def test(self, cells: Cells, term: Binary) -> Result:
-        result = cells.test(term, self.options)
+        result = within_budget(cells.test(term, self.options), 1 - self.alpha)
         if (
             result.method == "exact"
             and 2 < len(term) <= _MOST_FACTORS_COMPARED

@@ -11,7 +11,7 @@ from exactab.present.plot import report_figures
 from exactab.present.spreadsheet import analysis_csv, interactions_csv
 from exactab.present.summary import analysis_document, interactions_document
 from exactab.present.writers import WRITERS
-from exactab.results.analysis import Analysis
+from exactab.results.analysis import Analysis, affordable
 from exactab.results.encoding import MarkupPrintout, Printout
 from exactab.results.result import Result, heading
 
@@ -52,6 +52,7 @@ def _written(analysis: Reportable, format: Format) -> str:
             "report takes an analysis, a test's result, interactions or a derivation; got "
             f"{type(analysis).__name__}. For a table, pass analyze(table)."
         )
+    analysis = affordable(analysis) if isinstance(analysis, Analysis) else analysis
     if format == "json":
         return json.dumps(analysis.to_dict(), indent=2, allow_nan=False) + "\n"
     figures = report_figures(analysis) if format == "html" else []

@@ -1,6 +1,7 @@
 """What a report says, and in which order: the conclusion, the main picture and estimate, detail."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 
@@ -215,29 +216,45 @@ def _estimates(results: Sequence[Result], level: Fraction, regression: bool = Fa
     """A row for each estimate, with its interval and its test; for a regression, each term."""
     if not results:
         return []
-    labels = dict.fromkeys(each.estimate_label for each in results if each.estimate_label)
-    marked = [label for label in labels if label not in _USUAL_ESTIMATORS and len(labels) > 1]
+    labels: dict[str, dict[str | None, None]] = defaultdict(dict)
+    for each in results:
+        if each.estimate_label:
+            labels[each.estimate_label][each.measure] = None
+    # An unusual estimator is named in its row, if the measure has another in this table.
+    marked = [
+        label
+        for label, measures in labels.items()
+        if label not in _USUAL_ESTIMATORS
+        and any(measures.keys() & others for name, others in labels.items() if name != label)
+    ]
+    mixed = len({each.measure for each in results if each.measure}) > 1
 
     def cells(result: Result) -> list[str]:
         estimate = estimate_text(result, level) or "none" * bool(result.precise.estimator)
         method = _method(result)
         if result.estimate_label in marked:
             method += f"; {result.estimate_label}"
-        elif regression and not result.precise.estimator and (result.df or 0) > 1:
-            method += f"; jointly, {result.df} df"
+        elif regression and "coefficient" not in result.precise.details:
+            method += ", jointly"
         return [estimate, interval_text(result, level), pvalue_text(result), method]
 
     if regression:
         rows = [Row((term_text(each), *cells(each))) for each in results]
         first = "term"
-    elif len({each.measure for each in results}) > 1:
+    elif mixed:
         rows, first = [Row((_measured(each), *cells(each))) for each in results], "measure"
     else:
         rows, first = _grouped(results, cells, approximations=False), "test"
     header = first, measure_heading(results), f"{percent(level)} interval", "p-value", "method"
     marks = ["Each interval spans the values that its test does not reject."]
-    if plain := " or ".join(label for label in labels if label not in marked):
-        marks.append(f"Estimator: {plain}{', unless the row says otherwise' * bool(marked)}.")
+    plain = [
+        f"{label} ({', '.join(map(str, measures))})" if mixed else label
+        for label, measures in labels.items()
+        if label not in marked
+    ]
+    if plain:
+        named = ("; " if mixed else " or ").join(plain)
+        marks.append(f"Estimator: {named}{', unless the row says otherwise' * bool(marked)}.")
     return [grid(header, rows, words=[0, 4]), *(Paragraph(mark, minor=True) for mark in marks)]
 
 

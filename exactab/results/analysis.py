@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 from exactab.data.table import Table
 from exactab.errors import unknown_name
 from exactab.results.encoding import encodable
-from exactab.results.result import Result, all_notes, method_text, strict_json
+from exactab.results.result import Result, all_notes, method_text, strict_json, within_budget
 from exactab.results.text import (
     aligned,
     estimate_text,
@@ -48,7 +48,7 @@ class Analysis:
             "schema": SCHEMA,
             "title": self.title,
             "table": table_data(self.table),
-            "results": [result.to_dict(self.confidence_level) for result in self.results],
+            "results": [result.to_dict(self.confidence_level) for result in affordable(self)],
             "conclusion": list(self.conclusion),
             "notes": list(self.notes),
         }
@@ -72,13 +72,19 @@ class Analysis:
         return f"<{type(self).__name__} {self.title[:60]!r}: {len(self)} results>"
 
     def __str__(self) -> str:
-        above = map(printable, (self.title, *self.conclusion))
-        table = aligned([list(map(encodable, row)) for row in result_rows(self)])
-        return encodable("\n".join([*above, table, *map(printable, _sentences(self))])).rstrip()
+        shown, above = affordable(self), map(printable, (self.title, *self.conclusion))
+        table = aligned([list(map(encodable, row)) for row in result_rows(shown)])
+        return encodable("\n".join([*above, table, *map(printable, _sentences(shown))])).rstrip()
 
     def _repr_html_(self) -> str:
-        rows = result_rows(self)
-        return html_table(self.title, rows, _sentences(self), header=True, above=self.conclusion)
+        rows = result_rows(shown := affordable(self))
+        return html_table(self.title, rows, _sentences(shown), header=True, above=self.conclusion)
+
+
+def affordable(analysis: Analysis) -> Analysis:
+    """The analysis to show: a note stands for each estimate that would pass its budget."""
+    level = analysis.confidence_level
+    return replace(analysis, results=tuple(within_budget(result, level) for result in analysis))
 
 
 def shown_table(analysis: Analysis) -> Table | None:

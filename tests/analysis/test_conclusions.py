@@ -24,6 +24,8 @@ PAIRS = [[[1, 0], [0, 1]], [[0, 1], [1, 0]]]
         ("40 3x3 strata, sparse", "asymptotic", 10),
         ("step-down, sparse", "auto", 20),
         ("a response, sparse", "asymptotic", 10),
+        ("graded pairs, sparse", "asymptotic", 10),
+        ("two groups by rank, sparse", "auto", 15),
         ("no response, dense", "asymptotic", 20),
     ],
 )

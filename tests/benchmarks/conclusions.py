@@ -29,7 +29,10 @@ CHANCE = 1e-3
 CLAIMS = {
     "pooling": r"^Warning: pooling",
     "two-step": r"two-step test.*, rejects",
-    "trend": r"taken as scores, the (odds|data show)|, the (odds .* (rise|fall)|data show a trend)",
+    "trend": r"(scores|steps|rank on [^,]*), (the data show|the odds|\w+ (rises|falls|is [hl]))",
+    "change": r"^Within pairs, (\w+ is (more|less)|the data show)|show that the frequenc",
+    "asymmetry": r"data show that some change",
+    "agreement": r"data show (more|less) agreement",
     "subgroup interaction": r"^Where .* interaction is significant \(",
     "subgroup": r"^Where .*(are (higher|lower|associated)|effect of \w+ is sig)|significant where",
     "pair interaction": r"pairs of factors, the data show",
@@ -106,12 +109,27 @@ def factorial(factors, size, effect=0.0, alike=1.0):
     return draw
 
 
+def agreeing(total, size, occasions=2):
+    """Subjects who keep their own level half the time, and otherwise draw one afresh."""
+
+    def draw(rng):
+        own = rng.integers(size, size=(total, 1))
+        afresh = rng.integers(size, size=(total, occasions))
+        counts = np.zeros((size,) * occasions, int)
+        np.add.at(counts, tuple(np.where(rng.random(afresh.shape) < 0.5, own, afresh).T), 1)
+        return counts
+
+    return draw
+
+
+CHANGES = ("change", "asymmetry", "trend")
+PAIRED, GRADED, BOTH = {"paired": True}, {"ordered": -1}, {"ordered": [-2, -1]}
 BY_FIRST, LAST = {"strata": 0}, {"response": -1}
 SCENARIOS = [
     Scenario("one variable, sparse", flat(1.5, 5), {}, (100, 200)),
     Scenario("one variable, dense", flat(15, 4), {}, (100, 200)),
-    Scenario("2x2, sparse", uneven(3, 2, 2), {}, (100, 200)),
-    Scenario("2x2, dense", uneven(40, 2, 2), {}, (100, 200)),
+    Scenario("2x2, sparse", uneven(3, 2, 2), {}, (20, 200)),
+    Scenario("2x2, dense", uneven(40, 2, 2), {}, (40, 200)),
     Scenario("r x c, sparse", uneven(1.2, 4, 4), {}, (60, 200)),
     Scenario("r x c, dense", flat(12, 3, 3), {}, (40, 200)),
     Scenario("doses, sparse", doses(2.5), {}, (60, 200)),
@@ -135,6 +153,22 @@ SCENARIOS = [
     Scenario("a response, dense", flat(25, 3, 2, 2, 2), LAST, (1, 100)),
     Scenario("no response, sparse", flat(1, 3, 3, 2), {}, (30, 60)),
     Scenario("no response, dense", flat(25, 2, 2, 2, 2), {}, (1, 100)),
+    Scenario("pairs, sparse", agreeing(16, 2), PAIRED, (60, 100), CHANGES),
+    Scenario("pairs, dense", agreeing(150, 2), PAIRED, (20, 100), CHANGES),
+    Scenario("unrelated pairs, sparse", flat(2, 3, 3), PAIRED, (30, 100)),
+    Scenario("unrelated pairs, dense", flat(20, 3, 3), PAIRED | GRADED, (2, 100)),
+    Scenario("graded pairs, sparse", agreeing(20, 4), PAIRED | GRADED, (20, 100), CHANGES),
+    Scenario("three occasions, sparse", agreeing(12, 2, 3), PAIRED, (60, 100), CHANGES),
+    Scenario("three occasions, dense", agreeing(80, 2, 3), PAIRED, (20, 100), CHANGES),
+    Scenario("two groups by rank, sparse", uneven(2, 2, 4), GRADED, (60, 100)),
+    Scenario("two groups by rank, dense", uneven(20, 2, 4), GRADED, (20, 100)),
+    Scenario("three groups by rank, sparse", uneven(2, 3, 3), GRADED, (40, 100)),
+    Scenario("three groups by rank, dense", uneven(20, 3, 3), GRADED, (2, 100)),
+    Scenario("both ordered, sparse", uneven(2, 3, 3), BOTH, (40, 100)),
+    Scenario("both ordered, dense", uneven(20, 3, 3), BOTH, (2, 100)),
+    Scenario("ordered in strata, sparse", flat(1, 3, 3, 3), BY_FIRST | GRADED, (20, 60)),
+    Scenario("ordered in strata, dense", flat(15, 3, 3, 3), BY_FIRST | BOTH, (0, 60)),
+    Scenario("an ordered response", flat(2, 2, 2, 3), LAST | GRADED, (30, 60)),
 ]
 
 

@@ -66,7 +66,9 @@ class Findings:
         """Leave at least half the quota for the tests that follow."""
         self.quota.left = max(self.quota.left, _WORK / 2)
 
-    def affordable(self, pairs: Sequence[tuple[str, ...]], table: Table) -> Sequence[tuple[str, ...]]:
+    def affordable(
+        self, pairs: Sequence[tuple[str, ...]], table: Table
+    ) -> Sequence[tuple[str, ...]]:
         """As many of the pairs as can be tested on a table of this size, with a note if not all."""
         most = max(1, MOST_CELLS_FITTED // table.counts.size)
         if len(pairs) > most:

@@ -11,7 +11,7 @@ from exactab.analysis.findings import Findings, Test, and_text
 from exactab.data.levels import natural_order
 from exactab.data.table import Table, default_names, ordered_axes
 from exactab.inference.scores import scale_text
-from exactab.inference.verdict import Verdict, mantel_fleiss_counts, qualified_p
+from exactab.inference.verdict import Verdict, mantel_fleiss_counts
 from exactab.methods.ordered.jonckheere import jonckheere_test
 from exactab.methods.ordered.kruskal_wallis import kruskal_wallis_test
 from exactab.methods.ordered.linear_by_linear import linear_by_linear_test

@@ -90,7 +90,7 @@ def _two_levels(table: Table, findings: Findings) -> None:
     if findings.verdict(result, expected=expected) is Verdict.SHOWN:
         side = "more" if gained > lost else "less"
         clause = (
-            f"{yes} is {side} frequent for {second} than for {first} ({findings.figures(result)})"
+            f"{second}={yes} is {side} frequent than {first}={yes} ({findings.figures(result)})"
         )
     findings.say(f"within pairs, {clause}")
     findings.say(

@@ -18,11 +18,11 @@ PAIRS = [[[1, 0], [0, 1]], [[0, 1], [1, 0]]]
     [
         ("r x c, sparse", "asymptotic", 30),
         ("doses, dense", "asymptotic", 30),
-        ("50 matched pairs", "auto", 5),
-        ("2x2 strata, sparse", "auto", 10),
+        ("50 matched pairs", "auto", 3),
+        ("2x2 strata, sparse", "auto", 6),
         ("2x2 strata, dense", "asymptotic", 20),
         ("40 3x3 strata, sparse", "asymptotic", 10),
-        ("step-down, sparse", "auto", 20),
+        ("step-down, sparse", "auto", 6),
         ("a response, sparse", "asymptotic", 10),
         ("graded pairs, sparse", "asymptotic", 10),
         ("two groups by rank, sparse", "auto", 15),
@@ -47,7 +47,7 @@ def test_real_effects_are_claimed():
 
 def test_balanced_pairs_show_nothing():
     assert not claims(xt.analyze(PAIRS * 10, strata="A"))
-    assert claims(xt.analyze(PAIRS * 1001, strata="A", method="asymptotic")) == {"open"}
+    assert claims(xt.analyze(PAIRS * 100, strata="A", method="asymptotic")) == {"open"}
 
 
 def test_a_finding_among_several_is_only_suggested():

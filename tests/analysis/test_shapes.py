@@ -54,7 +54,7 @@ def command(capsys, monkeypatch, tmp_path):
 def test_a_pair_in_each_row_or_a_square_table(pairs, command):
     analysis = xt.analyze(pairs, paired=["before", "after"])
     assert analysis[0].pvalue == pytest.approx(stats.binomtest(16, 21).pvalue)
-    assert "yes is more frequent for after than for before (odds ratio 3.2," in words(analysis)
+    assert "after=yes is more frequent than before=yes (odds ratio 3.2," in words(analysis)
     assert claims(analysis) == {"change"}
     assert xt.analyze([[10, 16], [5, 9]], paired=True)[0].pvalue == analysis[0].pvalue
     assert "no is less frequent" in words(xt.analyze(pairs, paired=["before", "after"], event="no"))
@@ -70,7 +70,9 @@ def test_two_variables_with_the_same_levels_may_be_paired(pairs):
 
 def test_a_square_table_with_more_levels():
     found, peer = by_test(xt.analyze(SQUARE, paired=True)), SquareTable(SQUARE.counts, False)
-    assert found["marginal_homogeneity_test"].statistic == pytest.approx(peer.homogeneity().statistic)
+    assert found["marginal_homogeneity_test"].statistic == pytest.approx(
+        peer.homogeneity().statistic
+    )
     assert found["symmetry_test"].statistic == pytest.approx(peer.symmetry().statistic)
     graded = xt.analyze(SQUARE, paired=True, ordered="after")
     assert "(None < Some < Marked) are scored in equal steps, after is higher" in words(graded)

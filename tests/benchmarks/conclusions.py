@@ -30,7 +30,7 @@ CLAIMS = {
     "pooling": r"^Warning: pooling",
     "two-step": r"two-step test.*, rejects",
     "trend": r"(scores|steps|rank on [^,]*), (the data show|the odds|\w+ (rises|falls|is [hl]))",
-    "change": r"^Within pairs, (\w+ is (more|less)|the data show)|show that the frequenc",
+    "change": r"^Within pairs, (\S+ is (more|less)|the data show)|show that the frequenc",
     "asymmetry": r"data show that some change",
     "agreement": r"data show (more|less) agreement",
     "subgroup interaction": r"^Where .* interaction is significant \(",

@@ -73,7 +73,9 @@ def test_json_is_the_dictionary_and_a_result_is_wrapped(tea):
 
 
 def test_csv_has_a_row_for_each_result_and_approximation(tea):
-    exact, *others = csv.DictReader(io.StringIO(xt.report(tea, "csv")))
+    exact, *rest = csv.DictReader(io.StringIO(xt.report(tea, "csv")))
+    *others, difference, ratio = rest
+    assert (difference["measure"], ratio["measure"]) == ("risk difference", "risk ratio")
     assert (float(exact["pvalue"]), exact["pvalue_fraction"]) == (17 / 35, "17/35")
     assert [float(row["pvalue"]) for row in others] == [x.pvalue for x in tea[0].approximations]
     assert {row["approximates"] for row in others} == {exact["title"]}
@@ -117,7 +119,7 @@ def test_the_page_is_self_contained_and_its_pictures_keep_labels_as_text():
 def test_ids_are_unique_across_pictures(tea):
     markup = xt.report(tea)
     ids = [value for name, value in Page(markup).attributes if name == "id"]
-    assert markup.count("<svg") == 2
+    assert markup.count("<svg") == 3
     assert len(ids) == len(set(ids))
 
 

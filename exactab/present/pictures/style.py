@@ -7,6 +7,7 @@ from exactab.present.document import wrapped
 from exactab.results.text import printable
 
 Axes: TypeAlias = Any
+"""matplotlib's, which is slow to import, and is imported only when something is drawn."""
 
 INK, BLUE, PALE, RED, GREY = "#1c2430", "#2166ac", "#b4c7dc", "#c8452f", "#7b8594"
 WIDTH, HEIGHT = 7.2, 3.8
@@ -31,7 +32,7 @@ def frame(ax: Axes, title: str, x: str, y: str = "") -> None:
     ax.tick_params(which="both", color=GREY, labelsize=9)
 
 
-def legend(ax: Axes, **placing: Any) -> None:
+def legend(ax: Axes, **placing: object) -> None:
     """A key to everything that was drawn with a label."""
     ax.legend(frameon=False, fontsize=8.5, **placing)
 

@@ -9,13 +9,14 @@ import gmpy2
 from exactab.numeric.convert import fraction
 from exactab.numeric.types import Mpz
 
-_LONGEST_TOTAL = 2**15
+_MOST_TRIALS = 2500
+_LONGEST_TOTAL = 2**16
 """The most bits that the sum of all the weights may have."""
 
 
 def small_binomial_pvalue(k: int, n: int, p: Fraction, alternative: str) -> Fraction | None:
     """One tail, or the outcomes no likelier than k; None if the weights are long."""
-    if n * p.denominator.bit_length() > _LONGEST_TOTAL:
+    if n > _MOST_TRIALS or n * p.denominator.bit_length() > _LONGEST_TOTAL:
         return None
     odds, against = gmpy2.mpz(p.numerator), gmpy2.mpz(p.denominator - p.numerator)
     own, total = gmpy2.comb(n, k) * odds**k * against ** (n - k), (odds + against) ** n

@@ -10,6 +10,7 @@ import pytest
 
 from exactab.engine.budget import Budget, Meter
 from exactab.engine.permutation import groups, two_way
+from exactab.engine.permutation.listing import Listing
 from exactab.errors import TooLargeError
 from tests.brute_tables import concordance, law, seeded_table
 
@@ -84,6 +85,18 @@ def test_total_scores_add_over_strata_with_empty_levels():
         totals, ps = zip(*parts, strict=True)
         wanted[tuple(np.sum(totals, axis=0).tolist())] += math.prod(ps)
     assert joint(groups.score_sums(strata, scores, Meter())) == wanted
+
+
+@pytest.mark.parametrize(
+    "table", [each for each in CASES if each.shape in [(2, 4), (4, 2), (6, 2)]]
+)
+@pytest.mark.parametrize("works", [(0, 1), (1, 0)])
+def test_listing_a_few_groups(table, works, monkeypatch):
+    monkeypatch.setattr(Listing, "_works", works)
+    table = table.T if len(table) == 2 else table
+    scores = [0, 3, 3, 7, 12, 13][: len(table)]
+    listing = Listing(table.sum(axis=1).tolist(), scores, int(table[:, 1].sum()))
+    assert chances(listing.weights(Meter())) == law(table, lambda each: each[:, 1] @ scores)
 
 
 def test_occasion_totals():

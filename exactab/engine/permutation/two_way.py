@@ -16,6 +16,7 @@ from exactab.engine.linear.problem import TARGET, Problem
 from exactab.engine.linear.weights import score_weights
 from exactab.engine.loglinear.arrays import Integers
 from exactab.engine.loglinear.model import Counts
+from exactab.engine.permutation.listing import Listing
 from exactab.engine.permutation.network import Half, left_less_right, node_count
 from exactab.engine.permutation.packed import Halves
 from exactab.engine.permutation.walk import walk
@@ -40,32 +41,52 @@ def linear_weights(counts: Counts, scores: Integers, meter: Meter) -> Polynomial
     if len(counts) == 2 or (counts.shape[1] != 2 and _is_wide(counts)):
         counts, scores = counts.T, scores.T
     rows, columns = counts.sum(axis=1).tolist(), counts.sum(axis=0).tolist()
-    if len(columns) == 2:
-        # The second column's counts are binomial on the rows' totals.
-        fixed = dict.fromkeys(range(len(rows)), 1) | {TARGET: columns[1]}
-        problem = Problem(rows, (scores[:, 1] - scores[:, 0]).tolist(), [fixed])
-        origin = scores[:, 0] @ rows
-        return {origin + s: w for s, w in score_weights(problem, meter).items()}
-    meter.require(work=_WORK_PER_NODE * node_count(columns))
     # The margins fix the part of the score that is a row's term plus a column's.
     varying = scores - scores[:1] - scores[:, :1] + scores[0, 0]
+    if len(columns) == 2:
+        varying[:, 1] -= varying[:, 1].min()
     origin, step = int(((scores - varying) * counts).sum()), math.gcd(*varying.flat) or 1
     varying //= step
-    span = np.abs(varying).max() * sum(rows) // 4
+    find = _two_columns if len(columns) == 2 else _several_columns
+    return {origin + step * s: w for s, w in find(rows, columns, varying, meter).items()}
+
+
+def suits_listing(counts: Counts, scores: Integers) -> bool:
+    """Whether `linear_weights` of a table with two rows will beat the general network."""
+    gains = (scores[1] - scores[0]).astype(object)
+    gains -= gains.min()
+    return _listing(
+        counts.sum(axis=0).tolist(), int(counts[1].sum()), gains // (math.gcd(*gains) or 1)
+    ).is_quicker()
+
+
+def _listing(sizes: list[int], drawn: int, scores: Integers) -> Listing:
+    rising, ordered = zip(*sorted(zip(scores.tolist(), sizes, strict=True)), strict=True)
+    return Listing(ordered, rising, drawn)
+
+
+def _two_columns(rows: list[int], columns: list[int], scores: Integers, meter: Meter) -> Polynomial:
+    """The second column's counts are binomial on the rows' totals."""
+    if (listing := _listing(rows, columns[1], scores[:, 1])).is_quicker():
+        return listing.weights(meter)
+    fixed = dict.fromkeys(range(len(rows)), 1) | {TARGET: columns[1]}
+    return score_weights(Problem(rows, scores[:, 1].tolist(), [fixed]), meter)
+
+
+def _several_columns(
+    rows: list[int], columns: list[int], scores: Integers, meter: Meter
+) -> Polynomial:
+    meter.require(work=_WORK_PER_NODE * node_count(columns))
+    span = np.abs(scores).max() * sum(rows) // 4
     tables = log_table_count(rows, columns) - math.log(node_count(columns)) / 2
     if span > _MOST_PACKED_SCORES or math.log(span / _SLOTS_PER_POINT + 1) > tables + 1:
-        weights = _scattered(rows, columns, varying, meter)
-    else:
-        gains = np.repeat(varying.astype(np.int64), rows, axis=0)[:, :, None]
-        first, second = Half(columns, meter), Half(columns, meter)
-        for half, part in (
-            (first, gains[: len(gains) // 2]),
-            (second, gains[len(gains) // 2 :][::-1]),
-        ):
-            for each in part:
-                half.add_subject(each)
-        weights = Halves(first, second, 0, _slot(first, second)).weights(meter)
-    return {origin + step * score: weight for score, weight in weights.items()}
+        return _scattered(rows, columns, scores, meter)
+    gains, middle = np.repeat(scores.astype(np.int64), rows, axis=0)[:, :, None], sum(rows) // 2
+    first, second = Half(columns, meter), Half(columns, meter)
+    for half, part in (first, gains[:middle]), (second, gains[middle:][::-1]):
+        for each in part:
+            half.add_subject(each)
+    return Halves(first, second, 0, _slot(first, second)).weights(meter)
 
 
 def concordance(tables: Counts) -> Integers:

@@ -133,8 +133,9 @@ def fit(
     while lost > allowed:
         allowed = 2 * lost
         fitted = solver.counts(digits + SPARE_DIGITS + allowed)
-        gap = np.abs((observed - fitted) / fitted).max() * fitted.min() / fitted.max()
-        lost = -int(gmpy2.log10(gap)) if gap else digits + SPARE_DIGITS + allowed
+        with binary_precision(GUARD_DIGITS):
+            gap = np.abs((observed - fitted) / fitted).max() * fitted.min() / fitted.max()
+            lost = -int(gmpy2.log10(gap)) if gap else digits + SPARE_DIGITS + allowed
     expected = np.full(counts.shape, to_number(0.0), dtype=object)
     expected[support] = [to_number(value) for value in fitted]
     return Fit(counts, model, expected, support, df, False, digits, structure)

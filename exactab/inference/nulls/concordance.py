@@ -115,9 +115,13 @@ class Concordance(NullModel):
         return replace(answer, estimator=None, working=PermutationLaw(solution))
 
     def _as_ranks(self) -> ScoredTables:
-        """With two rows or two columns, S is the second one's total of centred midranks."""
+        """With two rows or two columns, S is the second one's total of centred midranks.
+
+        P/2 is the total of a quarter of the subjects outside each one's row.
+        """
         counts = self.counts.astype(object)
-        scores = np.full(counts.shape, Fraction(self.pairs, 2 * counts.sum()))
+        outside = counts.sum() - counts.sum(axis=1, keepdims=True)
+        scores = np.repeat(outside * Fraction(1, 4), counts.shape[1], axis=1)
         if len(counts) == 2:
             scores[1] += left_less_right(counts.sum(axis=0)) * HALF
         else:

@@ -13,10 +13,9 @@ from exactab.engine.loglinear.arrays import Integers
 from exactab.engine.loglinear.model import Counts
 from exactab.engine.loglinear.sampling import Sampler as TableSampler
 from exactab.engine.loglinear.sampling import sampler
-from exactab.engine.permutation.two_way import linear_weights
+from exactab.engine.permutation.two_way import linear_weights, suits_listing
 from exactab.engine.polynomials import Polynomial, product
-from exactab.engine.solution import ExactSolution, Hypothesis, Solution
-from exactab.engine.univariate.lattice import Lattice
+from exactab.engine.solution import ExactSolution, Hypothesis, Solution, solution_from_weights
 from exactab.errors import TooLargeError
 from exactab.inference.answer import Answer
 from exactab.inference.nulls.linear import (
@@ -88,13 +87,11 @@ class ScoredTables(FixedStatistics):
 
     @cached_property
     def linear(self) -> LinearScore:
-        counts, scores = self._strata.counts, self._whole
-        if not len(counts):
+        if not len(self._whole):
             return LinearScore(Parts(()), 0, self._unit)
-        if not self._binary:
+        if self._in_two_rows is None:
             return super().linear
-        if counts.shape[1] != 2:
-            counts, scores = counts.transpose(0, 2, 1), scores.transpose(0, 2, 1)
+        counts, scores = self._in_two_rows
         # The second row's counts are binomial on the columns' totals, and fix the first row's.
         size, trials = counts.shape[2], counts.sum(axis=1)
         groups = {str(k): range(k * size, (k + 1) * size) for k in range(len(counts))}
@@ -105,11 +102,18 @@ class ScoredTables(FixedStatistics):
         return LinearScore(parts, int(self.observed / self._unit), self._unit)
 
     @property
-    def _binary(self) -> bool:
-        return 2 in self._strata.counts.shape[1:] or not len(self._strata.counts)
+    def _in_two_rows(self) -> tuple[Counts, Rationals] | None:
+        """The counts and the whole scores, turned if need be; None if neither axis is binary."""
+        counts, scores = self._strata.counts, self._whole
+        if counts.shape[1] != 2:
+            counts, scores = counts.transpose(0, 2, 1), scores.transpose(0, 2, 1)
+        return (counts, scores) if counts.shape[1] == 2 else None
 
     def solution(self, options: Options, meter: Meter) -> Solution:
-        if self._binary or options.arithmetic in ("float", "bounds"):
+        # The general engine is at home with a binary axis, unless its few scores are far apart.
+        binary = self._in_two_rows
+        general = binary is not None and not all(map(suits_listing, *binary))
+        if general or options.arithmetic in ("float", "bounds"):
             return super().solution(options, meter)
         allowed = meter.work_limit
         if options.arithmetic == "auto":
@@ -178,9 +182,4 @@ def exact_solution(
 ) -> ExactSolution:
     """The test of an observed `score` among these weights. Each score is worth `unit`."""
     hypothesis = Hypothesis(score, unit, options.rule, options.odds_ratio, options.digits)
-    lattice, index = (
-        Lattice.of(list(weights), list(weights.values()), unit),
-        list(weights).index(score),
-    )
-    tail = lattice.tail(index, options.rule, options.odds_ratio, options.digits, meter)
-    return ExactSolution(hypothesis, lattice, index, *tail, meter.budget)
+    return solution_from_weights(weights, hypothesis, meter)

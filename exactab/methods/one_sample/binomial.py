@@ -117,10 +117,10 @@ def binomial_test(
     if events is None or not 0 <= events <= trials:
         raise InputError(f"k counts the events among n = {n} trials, so it cannot be {k!r}.")
     table = Table([trials - events, events], {"outcome": ["no event", "event"]})
-    in_full = partial(_in_full, table, chance, options)
     plain = options == Options(rule=Rule(alternative))
     if not plain or (pvalue := small_binomial_pvalue(events, trials, chance, alternative)) is None:
-        return in_full()
+        return _in_full(table, chance, options)
+    in_full = partial(_in_full, table, chance, replace(options, arithmetic="exact"))
     conventions = {"p": fraction_text(chance)} | options.conventions(
         sided=True, rules=True, midp=True
     )

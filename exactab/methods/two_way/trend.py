@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from exactab.data.table import TableLike
 from exactab.engine.budget import Budget
 from exactab.engine.choices import Alternative, Arithmetic, Method, MidP, TwoSided
@@ -10,6 +12,7 @@ from exactab.inference.degenerate import empty_level_notes, informative
 from exactab.inference.driver import checked_options, run_test
 from exactab.inference.nulls.linear import FixedStatistics, sufficient_statistic
 from exactab.inference.nulls.question import Question
+from exactab.inference.nulls.scored_tables import ScoredTables
 from exactab.inference.options import Seed
 from exactab.inference.scores import ScoresLike, are_midranks, checked_scores, count_of, scale_text
 from exactab.inference.shapes import Shape, Shapes
@@ -105,7 +108,12 @@ def trend_test(
     layers = informative(stratify(table, strata, rows=2))
     row, column = layers.names[-2:]
     scored = checked_scores(scores, layers.table, column, "scores")
-    null = FixedStatistics(Question.of_strata(layers, scored.of(layers.columns).tolist()))
+    values = scored.of(layers.columns)
+    null = (
+        ScoredTables(layers, np.outer([0, 1], values), column)
+        if ranked
+        else FixedStatistics(Question.of_strata(layers, values.tolist()))
+    )
     label = TREND.label(
         layers.table,
         title=_WILCOXON if ranked else None,

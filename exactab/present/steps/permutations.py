@@ -43,7 +43,7 @@ _RULES = {
     "opposite tail that is no more probable.",
     "less": "The tail is every outcome whose {} is at most the observed one.",
     "greater": "The tail is every outcome whose {} is at least the observed one.",
-    "score": "The tail is every outcome whose {} is as far from its null mean as the observed one, or further.",
+    "score": "The tail is every outcome whose {} is at least as far from the null mean.",
     "central": "Of the two tails of {} that run outward from its observed value, the central rule "
     "takes the less probable and doubles it, up to 1.",
 }

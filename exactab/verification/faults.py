@@ -31,8 +31,8 @@ MEANINGS = {
     "as when they are compared in floats.",
     TIE_TOLERANCE: "The answer also counts outcomes that are very slightly likelier than the "
     "observed one, as when ties are decided within a tolerance.",
-    MISSED_PEAK: "The answer is the tail's probability at a lesser peak over the nuisance risk, as "
-    "when a search starts too far from the highest.",
+    MISSED_PEAK: "The answer is the tail's probability at a lesser peak over the nuisance risk, or "
+    "midway between two, as when a search starts too far from the highest.",
     CANCELLATION: "The error is small absolutely but not relatively, as when a tail is got by "
     "subtracting from 1.",
     IMPOSSIBLE: "A p-value lies between 0 and 1.",

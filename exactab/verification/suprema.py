@@ -18,7 +18,10 @@ _MOST_SETS_OF_TIES = 64
 
 
 def lesser_peaks(working: Maximised) -> Iterator[Fraction]:
-    """The p-value at each local maximum of the tail's probability."""
+    """The p-value at each local maximum of the tail's probability, and at the middle.
+
+    A symmetric curve is level there, so a search can stall between its two peaks.
+    """
     return _peaks(working, working.found.polynomial)
 
 
@@ -40,7 +43,8 @@ def _peaks(working: Maximised, polynomial: Polynomial) -> Iterator[Fraction]:
     procedure = working.null.procedure
     curve = np.pad(tail_curve(polynomial, _POSITIONS), 1, constant_values=-1)
     edges = np.pad(_POSITIONS, 1, mode="edge")
-    for place in np.flatnonzero((curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:])):
-        around = Span(Fraction(edges[place]), Fraction(edges[place + 2]))
+    places = np.flatnonzero((curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:]))
+    spans = [Span(Fraction(edges[place]), Fraction(edges[place + 2])) for place in places]
+    for around in *spans, Span(Fraction(1, 2), Fraction(1, 2)):
         peak = supremum(polynomial, Meter(), intersection(around, working.found.span))
         yield min(Fraction(1), len(procedure.tails) * (peak.value + procedure.gamma))

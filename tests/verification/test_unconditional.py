@@ -3,7 +3,6 @@
 from fractions import Fraction
 
 import numpy as np
-from scipy.stats import barnard_exact
 
 import exactab as xt
 from exactab.verification.battery import battery
@@ -16,14 +15,22 @@ def test_scipys_missed_peak_is_rediscovered():
     assert all(max(sizes) > 2 * min(sizes) for sizes in (np.sum(c.table, 1) for c in cases))
     assert cases[-1].table == [[33, 14], [235, 48]]
 
-    def scipy(table):
-        return barnard_exact(np.transpose(table))
-
-    # A wrong answer is shrunk by further calls, so let SciPy answer only this table.
-    answers = {str(cases[-1].table): scipy(cases[-1].table)}
+    # This is the answer of SciPy 1.17.1's barnard_exact, which a later release may mend.
+    answers = {str(cases[-1].table): 0.03809104764571255}
     verdict = xt.verify(lambda table: answers[str(table)], "barnard", tables=[cases[-1].table])
     (failure,) = verdict.failures
     assert (failure.cause, round(failure.case.answer, 4)) == ("missed peak", 0.0381)
+
+
+def test_scipys_lost_tie_and_its_stall_between_two_peaks_are_named():
+    assert oracle.isolated_supremum(oracle.tail(0, 4, 4, 6, "both"), 4, 6) == Fraction(13, 256)
+    answers = {"[[4, 0], [2, 4]]": 0.038273561655235, "[[81, 48], [45, 84]]": 7.8877129600739e-06}
+    tables = [[[4, 0], [2, 4]], [[81, 48], [45, 84]]]
+    verdict = xt.verify(lambda table: answers[str(table)], "barnard", tables=tables)
+    assert {(each.cause, each.case.table[0][0]) for each in verdict.failures} == {
+        ("lost tie", 4),
+        ("missed peak", 81),
+    }
 
 
 def test_a_lost_tie_is_named():

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from exactab.engine.budget import Meter, one_clock
+from exactab.engine.budget import SECOND, Meter, one_clock
 from exactab.engine.tail import Tail
 from exactab.errors import InputError, TooLargeError, argument
 from exactab.inference.answer import Answer
@@ -18,6 +18,7 @@ from exactab.numeric.precision import context
 _AUTO_SECONDS = 15
 """The time that the rungs' shares of work are meant to fit in. A time limit scales them."""
 _LEAST_SHARE = 1 / 30
+_WASTE_THAT_HALVES = 3 * SECOND
 
 
 @dataclass
@@ -25,15 +26,32 @@ class WorkQuota:
     """The work that method="auto" may do on all the tests of one analysis.
 
     Each attempt may use half of what is `left`, so the total is bounded and no test is starved.
-    An exact attempt may have up to `stretch` times its usual share.
+    An exact attempt may have up to `stretch` times its usual share. Samplers also share `sampling`
+    equally among the `tests` still to come. The tests of an analysis are alike, so the more work a
+    method has `wasted` on refusals, the less it is given.
     """
 
     left: float
     stretch: float = 1
+    sampling: float = math.inf
+    tests: int = 2
+    wasted: dict[str, float] = field(default_factory=dict)
 
-    def share(self, usual: float, most: float) -> float:
+    def share(self, rung: Rung, usual: float, most: float) -> float:
         """The work allowed to one attempt."""
-        return min(max(self.left / 2, usual * _LEAST_SHARE), most)
+        fair = min(self.left / 2, most)
+        if "samples" in rung.takes:
+            fair = min(fair, self.sampling / self.tests)
+        fair *= 0.5 ** (self.wasted.get(rung.method, 0) / _WASTE_THAT_HALVES)
+        return min(max(fair, usual * _LEAST_SHARE), most)
+
+    def charge(self, rung: Rung, work: float, answered: bool) -> None:
+        """Count the work of an attempt."""
+        self.left -= work
+        if "samples" in rung.takes:
+            self.sampling -= work
+        if not answered:
+            self.wasted[rung.method] = self.wasted.get(rung.method, 0) + work
 
 
 _quota: ContextVar[WorkQuota | None] = ContextVar("quota", default=None)
@@ -96,15 +114,16 @@ def _attempt(rung: Rung, task: Task, last_resort: bool) -> Answer:
             scale = options.budget.seconds / _AUTO_SECONDS
             limit *= scale if exact else min(scale, 1)
         elif quota:
-            limit = quota.share(rung.work, max(limit, rung.work * quota.stretch * exact))
+            limit = quota.share(rung, rung.work, max(limit, rung.work * quota.stretch * exact))
     # An approximation is quick, and must not fail because higher rungs used up the time.
     with one_clock(options.budget, restart=last_resort and options.method == "auto"):
-        meter = Meter(options.budget, work_limit=limit)
+        meter, answer = Meter(options.budget, work_limit=limit), None
         try:
-            return rung.solve(task, meter)
+            answer = rung.solve(task, meter)
         finally:
             if quota:
-                quota.left -= meter.work
+                quota.charge(rung, meter.work, answered=answer is not None)
+    return answer
 
 
 def _with_remedy(error: TooLargeError, failed: Rung, task: Task) -> TooLargeError:

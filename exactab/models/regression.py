@@ -29,6 +29,7 @@ from exactab.results.result import Result
 Term: TypeAlias = str | int
 
 _SUMMARY_WORK = 60 * SECOND
+_SAMPLING_WORK = 12 * SECOND
 
 
 class Regression(ABC):
@@ -144,10 +145,19 @@ class Regression(ABC):
         )
         chosen = self.terms if terms is None else [terms] if isinstance(terms, str) else terms
         asked = [(term, self._columns(term)) for term in chosen]
-        with sharing(WorkQuota(_SUMMARY_WORK, stretch=10)):
-            results = tuple(each for pair in asked for each in self._rows(*pair, options))
+        # A categorical term's columns count as tests too.
+        counts = [1 + len(x) * (len(x) > 1 and isinstance(term, str)) for term, x in asked]
+        quota = WorkQuota(_SUMMARY_WORK, stretch=10, sampling=_SAMPLING_WORK, tests=sum(counts))
+        results = []
+        with sharing(quota):
+            for result in (each for pair in asked for each in self._rows(*pair, options)):
+                results.append(result)
+                quota.tests -= 1
         return Analysis(
-            title=self._title(results), results=results, notes=self._notes, confidence_level=level
+            title=self._title(results),
+            results=tuple(results),
+            notes=self._notes,
+            confidence_level=level,
         )
 
     def __repr__(self) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import random
+import tracemalloc
 from fractions import Fraction
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 
 import exactab as xt
 from exactab.engine.budget import Meter
-from exactab.engine.linear import limbs, weights
+from exactab.engine.linear import join, limbs, weights
 from exactab.engine.linear.problem import split
 from exactab.engine.linear.schedule import plan
 from exactab.engine.linear.weigh import weigh_doubles
@@ -57,6 +58,7 @@ def test_long_weights_are_the_same_in_every_kernel(seed, trials, monkeypatch):
     case = measured_design(seed, 50 if max(trials) < 3 else 8, trials)
     wanted = last_given_the_rest(*case)
     built = force_strips(monkeypatch)
+    monkeypatch.setattr(join, "JOIN_BATCH", 3)
     monkeypatch.setattr(weights, "prime_count", lambda block: math.inf)
     assert last_given_the_rest(*case) == wanted
     force_residues(monkeypatch)
@@ -90,6 +92,20 @@ def test_doubles_stay_within_their_count_of_roundings(striped, monkeypatch):
     rounded = {block.origin + s: int(v) for s, v in zip(found.tolist(), values, strict=True) if v}
     assert rounded.keys() == exact.keys()
     assert all(abs(rounded[s] - w) * 2**53 <= roundings * w for s, w in exact.items())
+
+
+def test_a_join_of_scattered_offsets_stays_small():
+    """Joined at once, the sums for these five groups with wide scores would fill over 400 MiB."""
+    scores, trials = [43, 125, 208, 294, 373], [42, 40, 43, 43, 36]
+    function = xt.GeneratingFunction([[1, x] for x in scores], trials)
+    tracemalloc.start()
+    try:
+        found = function.conditional(1, {0: 100}, budget=xt.Budget(memory=2**27))
+        assert tracemalloc.get_traced_memory()[1] < 2**27
+    finally:
+        tracemalloc.stop()
+    assert sum(found.weights) == math.comb(204, 100)
+    assert found.mean() == Fraction(100 * int(np.dot(scores, trials)), 204)
 
 
 def test_limbs_hold_the_largest_terms_without_rounding():

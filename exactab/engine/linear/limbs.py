@@ -28,7 +28,7 @@ from numpy.typing import NDArray
 
 from exactab.engine.budget import Meter
 from exactab.engine.linear.factor import Factor
-from exactab.engine.linear.join import folded
+from exactab.engine.linear.join import Joining
 from exactab.engine.linear.layer import Floats, Integers, Terms, TermSource
 from exactab.engine.linear.network import Network
 from exactab.engine.linear.schedule import PACKED_BITS, Schedule
@@ -65,14 +65,15 @@ def exact_weights(schedule: Schedule, proportional: bool, meter: Meter) -> Polyn
         tables = [block.factors[i].terms(proportional) for i in route]
         return _Limbs(tables, bits, 2**32 - 1 if schedule.packed else _EXACT).terms
 
-    scores, partial_sums, _ = weigh(
-        schedule, terms, partial(_shortened, bits=bits), np.int64, meter
+    joining = Joining(
+        partial(_shortened, bits=bits), np.int64, lambda sums: (sums & (2**32 - 1), sums >> 32)
     )
+    scores, parts, _ = weigh(schedule, terms, joining, meter)
     totals = np.zeros(len(scores), dtype=object)
-    for sums in partial_sums:
-        # Folding adds many of these, so each is split to leave room.
-        low, high = (_integers(folded(part), short) for part in (sums & (2**32 - 1), sums >> 32))
-        totals += low + (high << 32)
+    for total in parts:
+        meter.spend(0)
+        for place, part in enumerate(total):
+            totals += _integers(part, short) << 32 * place
     pairs = zip(scores.tolist(), totals, strict=True)
     return {block.origin + score: gmpy2.mpz(weight) for score, weight in pairs if weight}
 

@@ -5,6 +5,7 @@ also let a Poisson term e^y / y! stay a fraction. So they win where factors have
 """
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -14,13 +15,14 @@ import numpy as np
 
 from exactab.engine.budget import Meter
 from exactab.engine.linear.factor import Factor
-from exactab.engine.linear.join import folded
-from exactab.engine.linear.layer import Floats
+from exactab.engine.linear.join import Joining
+from exactab.engine.linear.layer import Floats, Integers
 from exactab.engine.linear.problem import Block
 from exactab.engine.linear.schedule import Schedule
 from exactab.engine.linear.weigh import single_limbs, weigh
 from exactab.engine.polynomials import Polynomial
 from exactab.numeric.linear import whole_multiple
+from exactab.numeric.types import Mpz
 
 _WORK_PER_TERM = 700
 
@@ -48,20 +50,24 @@ def weights_from_residues(schedule: Schedule, meter: Meter) -> Polynomial:
     """
     block = schedule.network.block
     whole = _WholeTerms(block)
-    prime, modulus, totals = _prime_floor(block), gmpy2.mpz(1), np.zeros(1, dtype=object)
-    # `totals` are the weights modulo `modulus`, the product of the primes so far.
+    primes, modulus = [_prime_floor(block)], gmpy2.mpz(1)
     while modulus.bit_length() <= whole.bits + 1:
-        prime = int(gmpy2.next_prime(prime))
+        primes.append(int(gmpy2.next_prime(primes[-1])))
+        modulus *= primes[-1]
+    weights: dict[int, Mpz] = defaultdict(int)
+    for prime in primes[1:]:
         meter.spend(_WORK_PER_TERM * sum(factor.high for factor in block.factors))
         terms = single_limbs(whole.tables(prime), partial(_reduce, prime=prime))
-        scores, partial_sums, _ = weigh(schedule, terms, lambda v: v, np.int64, meter)
-        residues = np.sum([folded(sums % prime)[:, 0] for sums in partial_sums], axis=0) % prime
-        meter.spend(len(scores) * (300 + whole.bits / 20), len(scores) * (100 + whole.bits / 4))
-        totals = (
-            totals + (residues.astype(object) - totals) * pow(modulus, -1, prime) % prime * modulus
-        )
-        modulus *= prime
-    return {block.origin + s: w for s, w in zip(scores.tolist(), totals, strict=True) if w}
+        joining = Joining(lambda values: values, np.int64, partial(_remainders, prime=prime))
+        scores, parts, _ = weigh(schedule, terms, joining, meter)
+        residues = np.sum([total[0, :, 0] for total in parts], axis=0) % prime
+        found = np.flatnonzero(residues)
+        meter.spend(len(found) * (200 + whole.bits / 20), len(found) * (200 + whole.bits / 4))
+        # This is 1 modulo the prime, and 0 modulo every other.
+        unit = modulus // prime * pow(modulus // prime, -1, prime)
+        for score, residue in zip(scores[found].tolist(), residues[found].tolist(), strict=True):
+            weights[score] += unit * residue
+    return {block.origin + score: weights[score] % modulus for score in sorted(weights)}
 
 
 class _WholeTerms:
@@ -104,6 +110,10 @@ def _prime_floor(block: Block) -> int:
     """The primes lie between this and twice this."""
     span = max(factor.span for factor in block.factors)
     return min(2**21, math.isqrt(2**52 // (span + 1))) // 2
+
+
+def _remainders(sums: Integers, prime: int) -> list[Integers]:
+    return [sums % prime]
 
 
 def _reduce(values: Floats, prime: int) -> None:

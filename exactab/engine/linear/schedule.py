@@ -8,12 +8,13 @@ cut that makes the whole cheapest.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import islice
 
 import numpy as np
 
 from exactab.engine.budget import Meter
-from exactab.engine.linear.join import JOIN_CHUNK
+from exactab.engine.linear.join import JOIN_CHUNK, batch_reach
 from exactab.engine.linear.layer import Integers, Layer, over_ranges
 from exactab.engine.linear.network import Network
 from exactab.engine.parallel import in_parallel
@@ -153,13 +154,20 @@ def plan(routes: Routes, limb_bits: int | None) -> Schedule:
             sweeps, key=lambda sweep: (sweep.memory[-1] > meter.budget.memory, sweep.work[-1])
         ).extend()
 
+    @cache
     def price(cut: int) -> tuple[float, float]:
         other = count - cut
         sweeps = forward.work[cut] + backward.work[other]
         nodes, halves = forward.nodes[cut], 4 if limb_bits and limb_bits > 20 else 1
         ours, theirs = forward.words[cut], backward.words[other]
-        chunks = nodes / JOIN_CHUNK + min(nodes, math.sqrt(ours) + math.sqrt(theirs))
-        join = ours * theirs * halves * (nodes * _PER_PRODUCT + (chunks + 8) * _PER_JOINED_WORD)
+        chunks = nodes / JOIN_CHUNK + 8
+        if cut and other:
+            near, far = forward.steps[cut - 1], backward.steps[other - 1]
+            spread = float(np.ptp(near.offsets + far.offsets))
+            reach = batch_reach(near.width, ours * theirs * halves / near.width)
+            # A chunk's offsets lie within an eighth of a window, and a batch costs several chunks.
+            chunks += min(nodes, spread / (near.width // 8 + 1)) + 4 * min(nodes, spread / reach)
+        join = ours * theirs * halves * (nodes * _PER_PRODUCT + chunks * _PER_JOINED_WORD)
         buffers = max(forward.memory[cut], backward.memory[other])
         # Each sweep's result is kept beside the buffers; a large last one stays in its own.
         kept = forward.word * nodes * ours + min(forward.word * nodes * theirs, buffers / 4)

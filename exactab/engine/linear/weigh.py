@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactab.engine.budget import Meter
-from exactab.engine.linear.join import JOIN_BATCH, JOIN_CHUNK, Meeting, Sum, folded, joined
+from exactab.engine.linear.join import JOIN_BATCH, JOIN_CHUNK, Joining, Meeting, Sum, joined
 from exactab.engine.linear.layer import Floats, Integers, Terms, TermSource
 from exactab.engine.linear.schedule import Schedule
 from exactab.engine.linear.strips import sweep_strips
@@ -17,21 +17,20 @@ _STAGES = "Weighing from one end", "Weighing from the other end"
 
 
 class Weighing(NamedTuple, Generic[Sum]):
-    """Scores from the block's origin, and partial sums that `folded` turns into a row for each.
+    """Scores from the block's origin, and the totals of `joined`, which add up to their weights.
 
-    No product in the join passes through more than `additions` additions within a partial sum.
+    No product in the join passes through more than `additions` additions within a total.
     """
 
     scores: Integers
-    partial_sums: Iterator[NDArray[Sum]]
+    totals: Iterator[NDArray[Sum]]
     additions: int
 
 
 def weigh(
     schedule: Schedule,
     terms: Callable[[Sequence[int]], TermSource],
-    prepare: Callable[[Floats], Floats],
-    kind: type[Sum],
+    joining: Joining[Sum],
     meter: Meter,
 ) -> Weighing[Sum]:
     """Run a schedule. `terms` is given the positions of the factors that a sweep will visit."""
@@ -52,15 +51,16 @@ def weigh(
         ours = sweeper.sweep(schedule.forward, sources[0], _STAGES[0])
         if network.end_scores is not None:
             order = np.argsort(network.end_scores)
-            ends = prepare(ours.values[order]).astype(kind)[:, 0, :, None, None]
-            return Weighing(network.end_scores[order], iter([ends]), 0)
+            ends = joining.split(joining.prepare(ours.values[order]).astype(joining.kind)[:, 0])
+            return Weighing(network.end_scores[order], iter([np.stack(ends)]), 0)
         meeting = ours.meeting(sweeper.sweep(schedule.backward, sources[1], _STAGES[1]))
         nodes = len(ours.values)
     if not meeting.offsets:
-        return Weighing(np.zeros(1, np.int64), iter([np.zeros((1, 1, 1, 1), kind)]), 0)
+        return Weighing(np.zeros(1, np.int64), iter([np.zeros((1, 1, 1), joining.kind)]), 0)
     scores = np.arange(min(meeting.offsets), max(meeting.offsets) + sum(meeting.widths) - 1)
-    additions = min(JOIN_CHUNK + JOIN_BATCH, 2 * nodes) + meeting.widths[1]
-    return Weighing(scores, joined(meeting, prepare, kind, meter), additions)
+    # Within a chunk, over a batch's chunks, over a total's batches, and in folding.
+    additions = min(JOIN_CHUNK, nodes) + 2 * min(JOIN_BATCH, len(meeting.offsets))
+    return Weighing(scores, joined(meeting, joining, meter), additions + meeting.widths[1])
 
 
 def single_limbs(
@@ -78,7 +78,8 @@ def weigh_doubles(
     Every value is non-negative, so a weight's relative error is at most that many roundings: those
     of a term, its product and the sum at each layer, and those of the join.
     """
-    weighing = weigh(schedule, single_limbs(tables, finish), lambda v: v, np.float64, meter)
-    blocks = [folded(sums)[:, 0] for sums in weighing.partial_sums]
+    joining = Joining(lambda values: values, np.float64, lambda sums: [sums])
+    weighing = weigh(schedule, single_limbs(tables, finish), joining, meter)
+    blocks = [total[0, :, 0] for total in weighing.totals]
     roundings = sum(len(table) + 2 for table in tables) + weighing.additions + len(blocks)
     return weighing.scores, np.sum(blocks, axis=0), roundings

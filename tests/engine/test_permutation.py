@@ -118,10 +118,12 @@ def test_the_routes_agree_where_weights_are_longer_than_a_word():
     [
         lambda table, meter: two_way.linear_weights(table, np.eye(6, dtype=int), meter),
         two_way.concordance_weights,
+        lambda table, meter: groups.concordance_within(table, [range(5)], meter),
         lambda table, meter: groups.squares_tail(table, range(6), meter),
         lambda table, meter: groups.score_sums(table[None], np.arange(6), meter),
     ],
 )
-def test_hopeless_tables_are_refused(weigh):
+@pytest.mark.parametrize("count", [50, 10**15])
+def test_hopeless_tables_are_refused(weigh, count):
     with pytest.raises(TooLargeError):
-        weigh(np.full((6, 6), 50), Meter(Budget(memory=2**28)))
+        weigh(np.full((6, 6), count), Meter(Budget(memory=2**28)))

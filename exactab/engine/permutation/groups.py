@@ -21,7 +21,7 @@ from exactab.engine.permutation.two_way import (
     middle_cut,
     multinomial,
 )
-from exactab.engine.permutation.walk import walk
+from exactab.engine.permutation.walk import WORK_PER_SUBJECT, walk
 from exactab.numeric.convert import fraction
 
 
@@ -86,9 +86,9 @@ def squares_tail(counts: Counts, scores: Sequence[int], meter: Meter) -> tuple[F
     rows, columns = counts.sum(axis=1).tolist(), counts.sum(axis=0).tolist()
     score = _Squares(rows, columns, scores)
     observed = sum(score.gain(row, total) for row, total in enumerate(counts @ score.scores))
-    cut, total = len(rows) // 2, multinomial(columns)
     spans = range(observed), range(observed, observed + 1)
-    less, tied = weights_within(rows, columns, cut, score, spans, meter)
+    less, tied = weights_within(rows, columns, len(rows) // 2, score, spans, meter)
+    total = multinomial(columns)
     return fraction(total - less - tied, total), fraction(tied, total)
 
 
@@ -147,6 +147,7 @@ def sorted_score_sums(counts: Counts, scores: Sequence[int], meter: Meter) -> Po
     base = (max(scores) - least) * int(rows.max()) + 1
     if max(base, abs(least)) * (int(rows.max()) + 1) > LONGEST_SCORE:
         raise meter.refusal("has scores with too many digits")
+    meter.require(work=WORK_PER_SUBJECT * float(rows.sum()))
     moves = [np.eye(len(rows), dtype=np.int64) * (base + score - least) for score in scores]
     subjects = [each for each, n in zip(moves, counts.sum(axis=0), strict=True) for _ in range(n)]
     alike = [np.flatnonzero(rows == size).tolist() for size in np.unique(rows)]
@@ -185,6 +186,6 @@ def occasion_totals(successes: Sequence[int], meter: Meter) -> Points:
     # The subjects with most patterns go first, while there are few points.
     classes = sorted(range(k + 1), key=lambda t: -math.comb(k, t))
     moves = {t: patterns[patterns.sum(axis=1) == t] for t in classes if successes[t]}
-    meter.require(work=1e5 * sum(successes))
+    meter.require(work=WORK_PER_SUBJECT * sum(successes))
     subjects = [each for t, each in moves.items() for _ in range(successes[t])]
     return walk(subjects, meter, alike=[list(range(k))])

@@ -124,5 +124,5 @@ def left_less_right(counts: Integers) -> Integers:
 
 
 def node_count(columns: Sequence[int]) -> int:
-    """How many nodes a whole network has."""
-    return math.prod(total + 1 for total in columns)
+    """How many nodes a whole network has, up to a number that no budget allows."""
+    return min(math.prod(total + 1 for total in columns), 10**100)

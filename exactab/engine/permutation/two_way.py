@@ -118,7 +118,7 @@ def concordance_work(counts: Counts) -> float:
     """Roughly the work of `concordance_weights`, from the margins alone."""
     counts = counts.T if _is_wide(counts) else counts
     (height, width), total = counts.shape, float(counts.sum())
-    arcs = min(node_count(counts.sum(axis=0).tolist()), 10**100) * (width + 2 * total / height)
+    arcs = node_count(counts.sum(axis=0).tolist()) * (width + 2 * total / height)
     return float(arcs * (400 + total**3 * math.log2(width) / 2000))
 
 

@@ -12,7 +12,7 @@ from exactab.engine.permutation.points import Points
 
 _WORK_PER_MOVE = 200
 _WORK_PER_COORDINATE = 25
-_WORK_PER_SUBJECT = 1e5
+WORK_PER_SUBJECT = 1e5
 _WORTH_FORECASTING = 10**5
 
 
@@ -36,7 +36,7 @@ def walk(
     for done, moves in enumerate(subjects):
         report_progress("Dealing subjects", done / len(subjects))
         size = len(points) * len(moves)
-        work = size * (_WORK_PER_MOVE + _WORK_PER_COORDINATE * width) + _WORK_PER_SUBJECT
+        work = size * (_WORK_PER_MOVE + _WORK_PER_COORDINATE * width) + WORK_PER_SUBJECT
         memory = size * (60 + 20 * width) + 4 * len(points) * MPZ_BYTES
         if size > _WORTH_FORECASTING:
             # The points multiply until the ceilings bind, which is seldom before half way.

@@ -1,6 +1,7 @@
 """Strata with both margins fixed, in which the total of a score for each cell is tested."""
 
 import contextlib
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -72,17 +73,23 @@ class ScoredTables(FixedStatistics):
     def question(self) -> Question:
         strata, cells = self._strata, np.argwhere(self._open).tolist()
         places = [f"{label}, " if label else "" for label in strata.labels]
-        rows: dict[str, list[int]] = {}
-        columns: dict[str, list[int]] = {}
-        for position, (k, i, j) in enumerate(cells):
-            rows.setdefault(f"{places[k]}{strata.names[-2]}={strata.rows[i]}", []).append(position)
-            # The rows' totals and the other columns' fix that of a stratum's first column.
-            if self._open[k, i, :j].any():
-                name = f"{places[k]}{strata.names[-1]}={strata.columns[j]}"
-                columns.setdefault(name, [0] * len(cells))[position] = 1
+        names = [
+            [f"{name}={level}" for level in levels]
+            for name, levels in zip(strata.names[-2:], (strata.rows, strata.columns), strict=True)
+        ]
+        # Intercepts are kept sparse and covariates are not, so the longer axis has the intercepts.
+        long = int(len(strata.columns) > len(strata.rows))
+        first = self._open.any(axis=1 + long).argmax(axis=1)
+        intercepts: dict[str, list[int]] = {}
+        given: dict[str, list[int]] = defaultdict(lambda: [0] * len(cells))
+        for position, (k, *cell) in enumerate(cells):
+            intercepts.setdefault(places[k] + names[long][cell[long]], []).append(position)
+            # The other totals fix that of a stratum's first level on the shorter axis.
+            if (level := cell[1 - long]) != first[k]:
+                given[places[k] + names[1 - long][level]][position] = 1
         counts, tested = strata.counts[self._open].tolist(), self.scores[self._open].tolist()
         return Question.of_counts(
-            counts, [Fraction(1)] * len(cells), rows, columns, {self._name: tested}
+            counts, [Fraction(1)] * len(cells), intercepts, dict(given), {self._name: tested}
         )
 
     @cached_property

@@ -43,8 +43,8 @@ _QUICK_TABLE = 0.03 * SECOND
 _QUICK = 2.5 * SECOND
 _BEARABLE = 30 * SECOND
 _BEARABLE_RATIO = 15
-_HOPELESS = 10 * _BEARABLE
-"""A network is not built for its integers' sake if they are roughly forecast to take this long."""
+_FORECAST_DOUBT = 10
+"""A network is not built for its integers' sake if they look this many times too slow."""
 _NETWORK_SHARE = 0.6
 _INSTANT = 0.2 * SECOND
 """Floats from a network are not compared with the torus if they are this quick."""
@@ -110,11 +110,12 @@ class _Ways:
         """Integers where they are quick, the cheaper way to floats, bounds, and what is left."""
         forecast = network_forecast(self.parts, self.meter)
         work, auto = forecast.rounded, self.arithmetic == "auto"
-        if forecast.exact <= _HOPELESS if auto else work <= _INSTANT:
+        bearable = max(_QUICK, min(_BEARABLE, self._left() / 2))
+        if forecast.exact <= _FORECAST_DOUBT * bearable if auto else work <= _INSTANT:
             try:
                 prepared = self.prepared(self._share())
                 window = sources.windowed(prepared)
-                if auto and _exact_is_quick(prepared, self.hypothesis, window):
+                if auto and _exact_is_quick(prepared, self.hypothesis, window, bearable):
                     yield lambda: exact_solution(prepared, self.hypothesis)
                 work = 0 if window else sources.planned(prepared)[1]
             except TooLargeError:
@@ -229,7 +230,7 @@ class _Ways:
 
 
 def _exact_is_quick(
-    prepared: Prepared, hypothesis: Hypothesis, window: sources.Windowed | None
+    prepared: Prepared, hypothesis: Hypothesis, window: sources.Windowed | None, bearable: float
 ) -> bool:
     # A null odds ratio lengthens the exact weights by this much for each step of the statistic.
     tilt_bits = math.log2(max(hypothesis.odds_ratio.as_integer_ratio()))
@@ -240,7 +241,7 @@ def _exact_is_quick(
         return False
     if window is not None:
         return work <= (_QUICK_TABLE if len(window.lines) == 1 else _QUICK)
-    return work <= _QUICK or work <= min(_BEARABLE, _BEARABLE_RATIO * sources.planned(prepared)[1])
+    return work <= _QUICK or work <= min(bearable, _BEARABLE_RATIO * sources.planned(prepared)[1])
 
 
 def _in_floats(

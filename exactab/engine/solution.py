@@ -177,7 +177,7 @@ class TorusSolution:
 
     @property
     def pvalue(self) -> Number:
-        return to_number(self.reading.tail.pvalue)
+        return self.reading.tail.pvalue
 
     @property
     def error_bound(self) -> float:

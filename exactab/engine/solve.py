@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import TypeAlias
 
 import gmpy2
 
-from exactab.engine.budget import AUTO_WORK, SECOND, Meter
+from exactab.engine.budget import AUTO_WORK, HOPELESS_WORK, SECOND, Meter
 from exactab.engine.choices import Arithmetic
 from exactab.engine.floats import sources
 from exactab.engine.floats.pvalue import FloatTest
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING
-from exactab.engine.linear.forecast import network_forecast
+from exactab.engine.linear.forecast import Forecast, network_forecast
 from exactab.engine.linear.problem import Parts
 from exactab.engine.linear.symmetry import is_symmetric
 from exactab.engine.linear.weights import Prepared, prepare
@@ -32,10 +33,12 @@ from exactab.numeric.convert import to_mpf, to_number
 from exactab.numeric.precision import binary_precision, context
 from exactab.numeric.types import Mpfr
 
+Way: TypeAlias = Callable[[], Solution]
+
 PROMISED_ERROR = 1e-9
 AIMED_ERROR = 0.01
 LOOSEST_ERROR = 0.05
-_FINER = (1e-7, 1e-5, 1e-3)
+_FINER = (1e-3, 1e-5, 1e-7)
 """Bounds are made closer than they need be, where that is quick."""
 
 # arithmetic="auto" stays exact while that is quick, or bearable and not far slower than floats.
@@ -43,8 +46,9 @@ _QUICK_TABLE = 0.03 * SECOND
 _QUICK = 2.5 * SECOND
 _BEARABLE = 30 * SECOND
 _BEARABLE_RATIO = 15
-_FORECAST_DOUBT = 10
-"""A network is not built for its integers' sake if they look this many times too slow."""
+_FORECAST_DOUBT = 4
+_BEYOND_DOUBT = 1000
+_SHORT_TRY = 0.5 * SECOND
 _NETWORK_SHARE = 0.6
 _INSTANT = 0.2 * SECOND
 """Floats from a network are not compared with the torus if they are this quick."""
@@ -71,7 +75,7 @@ def solve(parts: Parts, hypothesis: Hypothesis, arithmetic: Arithmetic, meter: M
             break
     if best is not None and ways.is_allowed(best):
         return best
-    if best is None and refusal is not None and not ways.has_bounds():
+    if best is None and refusal is not None and (arithmetic != "float" or not ways.aim()):
         raise refusal
     if arithmetic == "float":
         meter.remedy = f"use {argument('arithmetic', 'bounds')}"
@@ -106,46 +110,48 @@ class _Ways:
         self._prepared: Prepared | None = None
         self._refused: tuple[float, TooLargeError] | None = None
 
-    def in_order(self) -> Iterator[Callable[[], Solution]]:
+    def in_order(self) -> Iterator[Way]:
         """Integers where they are quick, the cheaper way to floats, bounds, and what is left."""
         forecast = network_forecast(self.parts, self.meter)
-        work, auto = forecast.rounded, self.arithmetic == "auto"
-        bearable = max(_QUICK, min(_BEARABLE, self._left() / 2))
-        if forecast.exact <= _FORECAST_DOUBT * bearable if auto else work <= _INSTANT:
+        work, bearable = forecast.rounded, max(_QUICK, min(_BEARABLE, self._left() / 2))
+        if allowed := self._first_try(forecast, bearable):
             try:
-                prepared = self.prepared(self._share())
+                prepared = self.prepared(allowed)
                 window = sources.windowed(prepared)
+                auto = self.arithmetic == "auto"
                 if auto and _exact_is_quick(prepared, self.hypothesis, window, bearable):
                     yield lambda: exact_solution(prepared, self.hypothesis)
                 work = 0 if window else sources.planned(prepared)[1]
             except TooLargeError:
                 work = math.inf
-        floats = [(work, self._by_network)]
+        floats: list[tuple[float, Way]] = [(work, self._by_network)]
+        if (
+            forecast.rounded > _BEYOND_DOUBT**2 * max(HOPELESS_WORK, self._left())
+            and self._prepared is None
+        ):
+            floats = [(math.inf, self._refuse)]
         if work <= _INSTANT:
             yield floats.pop()[1]
-        if (reader := self.reader) is None:
-            yield from (way for _, way in floats)
-            return
-        if reader.work(PROMISED_ERROR) <= self._left():
-            floats.append((reader.work(PROMISED_ERROR), partial(self._by_torus, PROMISED_ERROR)))
+        if (torus := self._work(PROMISED_ERROR)) <= self._left():
+            floats.append((torus, partial(self._by_torus, PROMISED_ERROR)))
         floats.sort(key=lambda each: each[0])
         patience = {"auto": _PATIENCE, "float": math.inf, "bounds": _QUICK}[self.arithmetic]
         while floats and floats[0][0] <= min(patience, self._left()):
             yield floats.pop(0)[1]
-        if self.arithmetic != "float" and self.has_bounds():
-            affordable = (
-                aim for aim in _FINER if reader.work(aim) <= min(_QUICK, self._left() / 2)
-            )
-            usual = AIMED_ERROR if reader.work(AIMED_ERROR) <= self._left() else LOOSEST_ERROR
-            aim = next(affordable, usual)
-            while floats and floats[0][0] <= reader.work(aim):
+        if self.arithmetic != "float" and (aim := self.aim()):
+            while floats and floats[0][0] <= self._work(aim):
                 yield floats.pop(0)[1]
             yield partial(self._by_torus, aim)
         yield from (way for _, way in floats)
 
-    def has_bounds(self) -> bool:
-        """Whether the loosest bounds are within the budget."""
-        return self.reader is not None and self.reader.work(LOOSEST_ERROR) <= self._left()
+    def aim(self) -> float | None:
+        """The relative error to ask of bounds; None if even the loosest are past the budget."""
+        aim = next((x for x in (AIMED_ERROR, LOOSEST_ERROR) if self._work(x) <= self._left()), None)
+        for finer in _FINER:
+            if aim is None or self._work(finer) > min(_QUICK, self._left() / 2):
+                break
+            aim = finer
+        return aim
 
     def is_enough(self, solution: Solution) -> bool:
         """Whether to stop at a bound past 1e-9. A network that is built can settle near-ties."""
@@ -189,14 +195,28 @@ class _Ways:
     def _left(self) -> float:
         return self.meter.work_limit - self.meter.work
 
-    def _share(self) -> float:
-        """The work that a first try at the network may take, leaving some for the torus."""
+    def _work(self, aim: float) -> float:
+        return math.inf if self.reader is None else self.reader.work(aim)
+
+    def _first_try(self, forecast: Forecast, bearable: float) -> float:
+        """The work allowed for building the network before the torus is looked at.
+
+        Under separation a network is far smaller than its forecast, so most get a short try.
+        """
+        if self.arithmetic != "auto":
+            return AUTO_WORK * (forecast.rounded <= _INSTANT)
+        if forecast.exact > _FORECAST_DOUBT * bearable:
+            return _SHORT_TRY * (forecast.exact <= _BEYOND_DOUBT * bearable)
         seconds = self.meter.budget.seconds or math.inf
-        return max(AUTO_WORK, _NETWORK_SHARE * min(self._left(), seconds * SECOND))
+        share = _NETWORK_SHARE * min(self._left(), seconds * SECOND)
+        return min(max(share, AUTO_WORK), 2 * _BEARABLE)
+
+    def _refuse(self) -> Solution:
+        raise self.meter.refusal("has a network far too large to build")
 
     def _by_torus(self, aim: float) -> TorusSolution:
         assert self.reader is not None
-        self.meter.require(work=self.reader.work(aim))
+        self.meter.require(work=self._work(aim))
         reading = self.reader.read(aim)
         tight = reading.tail.error <= PROMISED_ERROR and self.arithmetic != "bounds"
         arithmetic: UsedArithmetic = "float" if tight else "bounds"

@@ -175,7 +175,9 @@ class LightBinomial(Binomial):
         own, factor = _circle(inner)[steps], np.empty(steps.shape, dtype=complex)
         # The product so far is that of products[k] to the power 2^k.
         products = np.ones((int(self.trials.max()).bit_length(), *steps.shape), dtype=complex)
-        rows = zip(self.chances[:, None] * units, (1 - self.chances).tolist(), self._digits, strict=True)
+        rows = zip(
+            self.chances[:, None] * units, (1 - self.chances).tolist(), self._digits, strict=True
+        )
         for success, failure, digits in rows:
             np.multiply(own, success, out=factor)
             factor += failure
@@ -190,7 +192,9 @@ class LightBinomial(Binomial):
 
     def _rounding(self, resultant: Array, away: Array, doubt: float, inner: int) -> Array:
         moduli = np.exp(resultant - self.mass) * (inner * np.exp(_log_circle_mean(resultant)) + 1)
-        roundings = light_roundings(float(self.trials @ self.chances), self.trials.sum()) + len(away)
+        roundings = light_roundings(float(self.trials @ self.chances), self.trials.sum()) + len(
+            away
+        )
         return np.asarray(ROUNDING * roundings * moduli)
 
 

@@ -20,7 +20,7 @@ _HALVINGS_AT_ONCE = 5
 _BINS_PER_FOLD = 8
 _DEEPEST_BIN = 100 * _BINS_PER_FOLD
 _MOST_FOR_SINGLES = 10**6
-_SAMPLED = 48
+_SAMPLED = 150
 _LONGEST_PERIOD = 2**26
 _WORK_PER_CALL = 80_000
 _WORK_PER_ANGLE = 12
@@ -127,10 +127,13 @@ def pruned(
         kept, dropped = _largest(
             logs + math.log(2 * size.prod(dtype=float) / grid.size), counts, share
         )
-        if sample:
-            kept, counts = _thinned(kept, logs, counts)
         corners, lost = corners[parents[kept]] + offsets[children[kept]], lost + dropped
         logs, counts = logs[kept], counts[kept]
+        if sample and len(kept) > _SAMPLED:
+            # Large boxes all have the same bound, and then those near the origin matter most.
+            distances = (((corners + (size - 1) / 2) / size) ** 2).sum(axis=1)
+            kept, counts = _thinned(np.lexsort([distances, -logs]), counts)
+            corners, logs = corners[kept], logs[kept]
     return Pruned(corners, counts, logs, lost, work)
 
 
@@ -187,16 +190,13 @@ def _largest(logs: Array, counts: Array, allowed: float) -> tuple[Array, float]:
     return np.flatnonzero(bins < first), float(tails[first:].max(initial=0))
 
 
-def _thinned(kept: Array, logs: Array, counts: Array) -> tuple[Array, Array]:
-    """The highest boxes, and a systematic sample of the others, counted as those they stand for."""
-    if len(kept) <= 3 * _SAMPLED:
-        return kept, counts
-    kept = kept[np.argsort(-logs[kept], kind="stable")]
-    # Strata of doubling length keep the rare high boxes in view among the many low ones.
-    running = np.cumsum(counts[kept])
-    marks = np.geomspace(running[0], running[-1], 3 * _SAMPLED)
-    edges = np.unique(np.append(np.searchsorted(running, marks[:-1]), len(kept) - 1)) + 1
+def _thinned(ranked: Array, counts: Array) -> tuple[Array, Array]:
+    """One box from each run of the ranked boxes, and how many it stands for.
+
+    The runs grow geometrically, which keeps the few high boxes in view among the many low ones.
+    """
+    running = np.cumsum(counts[ranked])
+    marks = np.geomspace(running[0], running[-1], _SAMPLED)
+    edges = np.unique(np.append(np.searchsorted(running, marks[:-1]), len(ranked) - 1)) + 1
     firsts = np.append(0, edges[:-1])
-    chosen, thinned = kept[(firsts + edges) // 2], counts.copy()
-    thinned[chosen] = np.add.reduceat(counts[kept], firsts)
-    return chosen, thinned
+    return ranked[(firsts + edges) // 2], np.add.reduceat(counts[ranked], firsts)

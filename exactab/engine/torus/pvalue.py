@@ -10,6 +10,7 @@ import numpy as np
 from exactab.engine.floats.wide import ROUNDING, Wide
 from exactab.engine.torus.enclosure import Enclosure
 from exactab.engine.univariate.rules import Array, Halves, Rule, inequality_scale, tail_inequality
+from exactab.numeric.convert import to_number
 from exactab.numeric.precision import context
 from exactab.numeric.types import Mpf
 
@@ -64,9 +65,11 @@ class TorusTest:
         low, best, high = (min(times * min(each), one) for each in zip(*shares, strict=True))
         tails = choices[min(range(times), key=lambda i: shares[i][1])]
         if not best or not weights.visible[index]:
-            return EnclosedTail(best, math.inf, weights, tails)
+            return EnclosedTail(to_number(best), math.inf, weights, tails)
         error = float(min(max(high / best - 1, 1 - low / best), 1e300))
-        return EnclosedTail(best, error + (1 + error) * 3 * weights.rounding, weights, tails)
+        return EnclosedTail(
+            to_number(best), error + (1 + error) * 3 * weights.rounding, weights, tails
+        )
 
     def _ranked(self, weights: Enclosure, index: int, likelier: list[tuple[int, int]]) -> Tails:
         ordering, tied = self.rule.ordering, np.zeros(len(weights.first), dtype=bool)

@@ -13,8 +13,8 @@ from exactab.engine.torus.window import Window, window_work
 from exactab.engine.univariate.family import Family
 from exactab.engine.univariate.rules import Rule
 from exactab.errors import TooLargeError
+from exactab.numeric.convert import to_number
 from exactab.numeric.interval import Interval
-from exactab.numeric.precision import context
 from exactab.numeric.types import Mpfr
 
 _MARGIN = 200
@@ -101,6 +101,6 @@ class Reader:
         if not informative:
             # Other outcomes may be too light to show, so there being none has to be proved.
             alone = survey.is_last(-1) and survey.is_last(1)
-            tail = tail._replace(pvalue=context(20).one, error=2**-53 if alone else float("inf"))
+            tail = tail._replace(pvalue=to_number(1.0), error=2**-53 if alone else float("inf"))
             tail.tails.best[weights.index(observed)] = 2
         return Reading(self.design, observed, tolerance, tuple(survey.windows), tail, informative)

@@ -15,6 +15,7 @@ from exactab.engine.torus.tilt import Tilt
 from exactab.engine.univariate.rules import Array
 from exactab.numeric.precision import binary_precision
 
+_ROUNDING_ALLOWED = 6
 _MOST_LIGHT = 10**6
 _WORK_PER_ROW = 25_000
 
@@ -22,10 +23,10 @@ _WORK_PER_ROW = 25_000
 def laws_under(design: Design, tilt: Tilt, meter: Meter, tolerance: float = 0) -> list[Law]:
     """Each stratum's law. The tilt's doubles define it exactly, so it is found in long reals.
 
-    A quicker way to a law's values is taken if its rounding is within the relative `tolerance`.
+    A quicker way to a law's values is taken if its rounding is not far past the relative `tolerance`.
     """
     meter.spend(_WORK_PER_ROW * (design.rows + 10 * len(design.strata)))
-    share = tolerance / len(design.strata)
+    share = _ROUNDING_ALLOWED * tolerance / len(design.strata)
     with binary_precision(LOG_DIGITS):
         slopes = np.array([gmpy2.mpfr(each) for each in tilt.coefficients.tolist()])
         pairs = zip(design.strata, tilt.intercepts.tolist(), strict=True)

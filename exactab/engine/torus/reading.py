@@ -1,13 +1,15 @@
 """A test read from the torus: what each accuracy would cost, and the answer at one."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 
 from exactab.engine.budget import Meter
 from exactab.engine.torus.design import Design
 from exactab.engine.torus.pvalue import EnclosedTail, TorusTest
-from exactab.engine.torus.survey import Survey
+from exactab.engine.torus.survey import ROUGH, ROUGH_WIDTH, Survey
 from exactab.engine.torus.tilt import Fitter
 from exactab.engine.torus.window import Window, window_work
 from exactab.engine.univariate.family import Family
@@ -70,11 +72,22 @@ class Reader:
                 work = window_work(self.design, self.null, aim / _MARGIN, self.meter)
                 if self.null.depth(self.central) > _CENTRAL_DEPTH:
                     tail = window_work(self.design, self.central, aim / _MARGIN, self.meter)
-                    work += tail * (1 + self.test.rule.ranked)
+                    work += tail * (1 + self.test.rule.ranked) + self._between
             except TooLargeError:
-                work = float("inf")
+                work = math.inf
             self._works[aim] = work
         return self._works[aim]
+
+    @cached_property
+    def _between(self) -> float:
+        """The work of rough windows between the tails, where single outcomes will not vouch."""
+        distance = math.sqrt(2 * self.null.depth(self.central))
+        count = 2 * math.ceil((distance - 10) / ROUGH_WIDTH)
+        # An outcome falls short of its offset's weight by the entropy, and a window's edge
+        # is some six standard deviations in from the observed value.
+        if self.test.rule.ordering != "probability" or count <= 0 or self.null.entropy < 6 * distance:
+            return 0
+        return count * window_work(self.design, self.null, ROUGH, self.meter)
 
     def read(self, aim: float) -> Reading:
         """The p-value within `aim`, or failing that as closely as it was found."""
@@ -101,6 +114,6 @@ class Reader:
         if not informative:
             # Other outcomes may be too light to show, so there being none has to be proved.
             alone = survey.is_last(-1) and survey.is_last(1)
-            tail = tail._replace(pvalue=to_number(1.0), error=2**-53 if alone else float("inf"))
+            tail = tail._replace(pvalue=to_number(1.0), error=2**-53 if alone else math.inf)
             tail.tails.best[weights.index(observed)] = 2
         return Reading(self.design, observed, tolerance, tuple(survey.windows), tail, informative)

@@ -15,7 +15,7 @@ from exactab.engine.torus.pvalue import EnclosedTail, TorusTest
 from exactab.engine.torus.tilt import Fitter, Tilt
 from exactab.engine.torus.window import Window, window_at, window_work
 from exactab.engine.univariate.family import Family
-from exactab.engine.univariate.rules import Rule
+from exactab.engine.univariate.rules import Array, Rule
 from exactab.errors import TooLargeError
 from exactab.numeric.interval import Interval
 from exactab.numeric.types import Mpfr
@@ -24,8 +24,10 @@ _REACH = 2.6
 """A window serves the offsets whose log probability is within this of its peak's."""
 _SAME_TILT = 0.3
 """Tilts whose means are this many standard deviations apart are much the same."""
-_ROUGH = 1e-4
+ROUGH = 1e-4
 """The tolerance of a window that has only to show its weights to be large."""
+ROUGH_WIDTH = 7.5
+"""It shows them over about this many standard deviations."""
 _ROUGHEST_FOR_ROOTS = 5e-5
 _QUICK_WINDOW = SECOND
 _NOTED = 1e-9
@@ -70,26 +72,22 @@ class Survey:
                 return tail
             if any(self._add(tilt, self.tolerance) for tilt in wanted):
                 continue
-            index, doubtful = weights.index(self.observed), tail.widest()
+            doubtful = tail.widest()
             if self._trimmed(weights, doubtful):
                 continue
-            # These are far above the observed weight if they have any outcomes at all.
-            hidden = (tail.tails.possible > tail.tails.sure) & ~weights.visible
-            hidden &= weights.high.exponents > weights.high.exponents[index] + 10
-            hidden &= test.rule.ordering == "probability"
-            side = bool(weights.first[doubtful] > null.mean)
-            if hidden[doubtful] and side not in tried:
-                tried.add(side)
+            hidden = self._hidden(tail, test.rule)
+            if hidden[doubtful]:
+                side = bool(weights.first[doubtful] > null.mean)
                 some = np.flatnonzero(hidden & ((weights.first > null.mean) == side))
                 stretch = int(weights.first[some[0]]), int(weights.last[some[-1]])
-                log = float(weights.high[index : index + 1].logs()[0])
-                log += float(self.windows[0].log_scale)
-                if outweighs(self.fitter, null, *stretch, float(rate), log):
+                if side not in tried and self._outweighs(weights, stretch, float(rate)):
                     likelier.append(stretch)
                     continue
-            tilt = self._toward(_heart(weights, doubtful), null)
-            rough = hidden[doubtful] and self._add(tilt, max(_ROUGH, self.tolerance))
-            if not rough and not self._add(tilt, self.tolerance):
+                tried.add(side)
+                tilt = self._toward(self._first_rough(weights, hidden, doubtful), null)
+                if self._add(tilt, max(ROUGH, self.tolerance)):
+                    continue
+            if not self._add(self._toward(_heart(weights, doubtful), null), self.tolerance):
                 return tail
 
     def family(self, unit: Fraction) -> Family:
@@ -131,6 +129,27 @@ class Survey:
     def is_last(self, side: int) -> bool:
         """True only if no outcome lies past the observed one on this side, -1 or 1."""
         return self.fitter.is_last(self.observed, side, self._central())
+
+    def _hidden(self, tail: EnclosedTail, rule: Rule) -> Array:
+        """The stretches that may be far likelier than the observed offset, or have no outcomes."""
+        weights, (sure, _, possible) = tail.enclosure, tail.tails
+        above = weights.high.exponents > weights.high.exponents[weights.index(self.observed)] + 10
+        return np.asarray((rule.ordering == "probability") & (possible > sure) & ~weights.visible & above)
+
+    def _outweighs(self, weights: Enclosure, stretch: tuple[int, int], rate: float) -> bool:
+        index, null = weights.index(self.observed), self.windows[0]
+        log = float(weights.high[index : index + 1].logs()[0]) + float(null.log_scale)
+        return outweighs(self.fitter, null.tilt, *stretch, rate, log)
+
+    def _first_rough(self, weights: Enclosure, hidden: Array, index: int) -> int:
+        """The centre of the first of the fewest rough windows that would cover a hidden run."""
+        runs = np.cumsum(~hidden)
+        run = np.flatnonzero(hidden & (runs == runs[index]))
+        first, last = int(weights.first[run[0]]), int(weights.last[run[-1]])
+        if run[0] == 0 or run[-1] == len(hidden) - 1:
+            return _heart(weights, index)
+        spread = self._toward(first, self.windows[0].tilt).spread
+        return first + (last - first) // (2 + 2 * int((last - first) / (ROUGH_WIDTH * spread)))
 
     def _trimmed(self, weights: Enclosure, doubtful: int) -> bool:
         """If a stretch lies past all that are visible, try to prove that no outcome does."""

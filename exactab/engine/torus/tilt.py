@@ -28,7 +28,8 @@ class Tilt:
 
     It expects the fixed sums, and the offset `mean`. Column j of `residuals` is coordinate j less
     its regression on those before it, and `variances[j]` is that residual's variance. `loss` is
-    the profile cumulant function, which is convex in `rate` with slope `mean`.
+    the profile cumulant function, which is convex in `rate` with slope `mean`. `entropy` is
+    about the log of the number of likely outcomes.
     """
 
     intercepts: Array
@@ -38,6 +39,7 @@ class Tilt:
     residuals: Array
     variances: Array
     centres: Array
+    entropy: float
 
     @property
     def rate(self) -> float:
@@ -178,4 +180,5 @@ class Fitter:
         root = np.linalg.cholesky(covariance)
         residuals = np.triu(np.linalg.inv(root / root.diagonal()).T, 1) + np.eye(len(root))
         mean = float(-misfit @ centred @ residuals[:, -1])
-        return Tilt(intercepts, coefficients, loss, mean, residuals, root.diagonal() ** 2, centres)
+        variances, entropy = root.diagonal() ** 2, float(np.log1p(2 * np.pi * weights).sum() / 2)
+        return Tilt(intercepts, coefficients, loss, mean, residuals, variances, centres, entropy)

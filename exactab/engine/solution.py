@@ -4,6 +4,7 @@ import bisect
 import copy
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -27,6 +28,7 @@ from exactab.engine.univariate.rules import Array, Halves, Rule
 from exactab.errors import InputError, TooLargeError, argument
 from exactab.numeric.convert import to_number
 from exactab.numeric.interval import Interval
+from exactab.numeric.precision import binary_precision
 from exactab.numeric.types import Number
 
 UsedArithmetic: TypeAlias = Literal["exact", "float", "bounds"]
@@ -75,7 +77,8 @@ class ExactSolution:
         """The values that `halves` refers to and their null log probabilities, as doubles."""
         lattice, logs = self.lattice, Wide.rounded(self.lattice.weights).logs()
         steps = np.array(lattice.offsets, dtype=float) * float(lattice.step)
-        logs += steps * float(gmpy2.log(gmpy2.mpq(self.hypothesis.odds_ratio)))
+        with binary_precision(20):
+            logs += steps * float(gmpy2.log(gmpy2.mpq(self.hypothesis.odds_ratio)))
         return float(lattice.origin) + steps, logs - np.logaddexp.reduce(logs)
 
     def halves_at(self, scores: Sequence[int]) -> Halves:
@@ -220,9 +223,10 @@ class TorusSolution:
             return self.reading.roots(solve, rule, self.hypothesis.unit, meter)
         except TooLargeError:
             # Whether the observed value is the last can be a question for integers alone.
-            prepared = prepare(self.parts, meter)
-            assert prepared is not None
-            return solve(exact_solution(prepared, self.hypothesis).family())
+            with suppress(TooLargeError):
+                if prepared := prepare(self.parts, meter):
+                    return solve(exact_solution(prepared, self.hypothesis).family())
+            raise
 
 
 Solution = ExactSolution | FloatSolution | TorusSolution

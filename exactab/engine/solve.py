@@ -146,9 +146,12 @@ class _Ways:
 
     def aim(self) -> float | None:
         """The relative error to ask of bounds; None if even the loosest are past the budget."""
-        aim = next((x for x in (AIMED_ERROR, LOOSEST_ERROR) if self._work(x) <= self._left()), None)
+        if (work := self._work(AIMED_ERROR)) > self._left():
+            within = work < 4 * self._left() and self._work(LOOSEST_ERROR) <= self._left()
+            return LOOSEST_ERROR if within else None
+        aim = AIMED_ERROR
         for finer in _FINER:
-            if aim is None or self._work(finer) > min(_QUICK, self._left() / 2):
+            if self._work(finer) > min(_QUICK, self._left() / 2):
                 break
             aim = finer
         return aim

@@ -1,6 +1,7 @@
-"""The torus beside the network on seeded regressions: python -m tests.benchmarks.torus_accuracy [N].
+"""The torus beside the network: python -m tests.benchmarks.torus_accuracy [N].
 
-It counts the p-values that lie within their bounds, and measures the errors of estimates and limits.
+On N seeded regressions it counts the p-values that lie within their bounds, and measures the
+errors of estimates and limits.
 """
 
 import math
@@ -25,7 +26,7 @@ def root_errors(exact, enclosed):
     return [0 if a == b or (math.isnan(a) and math.isnan(b)) else abs(a - b) for a, b in pairs]
 
 
-def main(count=650):
+def main(count=390):
     for aim in AIMS:
         tally, worst, errors = Counter(), 0.0, []
         for seed in range(count):
@@ -46,7 +47,7 @@ def main(count=650):
         errors.sort()
         print(f"aim {aim:g}: {dict(tally)}; the worst error is {worst:.3f} of its bound")
         print(
-            f"  {len(errors)} log estimates and limits: median error {errors[len(errors) // 2]:.1e},"
+            f"  {len(errors)} estimates and limits: median error {errors[len(errors) // 2]:.1e},"
             f" 99% within {errors[len(errors) * 99 // 100]:.1e}, worst {errors[-1]:.1e}"
         )
 

@@ -78,7 +78,7 @@ class Windowed:
     def covering(self, rate: Mpfr, points: Sequence[int], meter: Meter) -> Rounded:
         """The weights times exp(rate * offset), about their mode and about each of `points`."""
         if not self._seen:
-            if abs(rate) > _LARGEST_TILT:
+            if abs(float(rate)) > _LARGEST_TILT:
                 raise meter.refusal("is past the float layer's range at this odds ratio")
             self._seen.append(windows.window(self.lines, math.exp(rate), windows.DEPTH, meter))
         for point in points:

@@ -57,7 +57,7 @@ class Binomial(Law):
         variances = self.trials @ np.exp(-np.logaddexp(0, logits) - np.logaddexp(0, -logits))
         logs = self.log_moments(heights) - _log_circle_mean(variances)
         reach = ((logs.reshape(2, -1) - math.log(allowed / 4)) / rates).min(axis=1).max()
-        return round_period(min(reach, max(self.total, self.trials.sum() - self.total)) + 1)
+        return round_period(min(max(reach, 0), max(self.total, self.trials.sum() - self.total)) + 1)
 
     def values(self, turns: Turns, allowed: float, logs: Array, inner: int) -> tuple[Array, Array]:
         # F is a mean over the stratum's own angle φ of terms that are at most

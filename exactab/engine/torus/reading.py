@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 
+import numpy as np
+
 from exactab.engine.budget import Meter
 from exactab.engine.torus.design import Design
 from exactab.engine.torus.pvalue import EnclosedTail, TorusTest
@@ -57,7 +59,7 @@ class Reader:
     """Prices and reads one test, in which each unit of offset multiplies the odds by e^rate."""
 
     def __init__(self, design: Design, test: TorusTest, rate: Mpfr, meter: Meter) -> None:
-        if abs(rate) > _LARGEST_RATE:
+        if abs(float(rate)) > _LARGEST_RATE:
             raise meter.refusal("is past the float layer's range at this odds ratio")
         self.design, self.test, self.rate, self.meter = design, test, rate, meter
         fitter = Fitter(design, meter)
@@ -67,6 +69,8 @@ class Reader:
 
     def work(self, aim: float) -> float:
         """The forecast work of a p-value within the relative error `aim`; inf if it is refused."""
+        if self._least_work > self.meter.work_limit - self.meter.work:
+            return math.inf
         if aim not in self._works:
             try:
                 work = window_work(self.design, self.null, aim / _MARGIN, self.meter)
@@ -79,13 +83,23 @@ class Reader:
         return self._works[aim]
 
     @cached_property
+    def _least_work(self) -> float:
+        """The work of the coarsest boxes that can be dropped, a radian or so across."""
+        events = sum(stratum.total for stratum in self.design.strata)
+        return float(self.design.rows * np.maximum(np.sqrt(self.null.variances / events), 1).prod())
+
+    @cached_property
     def _between(self) -> float:
         """The work of rough windows between the tails, where single outcomes will not vouch."""
         distance = math.sqrt(2 * self.null.depth(self.central))
         count = 2 * math.ceil((distance - 10) / ROUGH_WIDTH)
         # An outcome falls short of its offset's weight by the entropy, and a window's edge
         # is some six standard deviations in from the observed value.
-        if self.test.rule.ordering != "probability" or count <= 0 or self.null.entropy < 6 * distance:
+        if (
+            self.test.rule.ordering != "probability"
+            or count <= 0
+            or self.null.entropy < 6 * distance
+        ):
             return 0
         return count * window_work(self.design, self.null, ROUGH, self.meter)
 

@@ -23,7 +23,7 @@ _WORK_PER_ROW = 25_000
 def laws_under(design: Design, tilt: Tilt, meter: Meter, tolerance: float = 0) -> list[Law]:
     """Each stratum's law. The tilt's doubles define it exactly, so it is found in long reals.
 
-    A quicker way to a law's values is taken if its rounding is not far past the relative `tolerance`.
+    A quicker way to a law's values is taken if its rounding is near the relative `tolerance`.
     """
     meter.spend(_WORK_PER_ROW * (design.rows + 10 * len(design.strata)))
     share = _ROUNDING_ALLOWED * tolerance / len(design.strata)

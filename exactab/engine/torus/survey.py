@@ -134,7 +134,9 @@ class Survey:
         """The stretches that may be far likelier than the observed offset, or have no outcomes."""
         weights, (sure, _, possible) = tail.enclosure, tail.tails
         above = weights.high.exponents > weights.high.exponents[weights.index(self.observed)] + 10
-        return np.asarray((rule.ordering == "probability") & (possible > sure) & ~weights.visible & above)
+        return np.asarray(
+            (rule.ordering == "probability") & (possible > sure) & ~weights.visible & above
+        )
 
     def _outweighs(self, weights: Enclosure, stretch: tuple[int, int], rate: float) -> bool:
         index, null = weights.index(self.observed), self.windows[0]

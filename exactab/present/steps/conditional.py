@@ -3,25 +3,27 @@
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from exactab.engine.budget import Meter
-from exactab.engine.distribution import Distribution
+from exactab.engine.distribution import Distribution, distribution_on
 from exactab.engine.joint import JointDistribution, score_statistics
-from exactab.engine.solution import ExactSolution, Solution
+from exactab.engine.solution import ExactSolution, Solution, TorusSolution
 from exactab.engine.univariate.rules import Array
+from exactab.errors import argument
 from exactab.inference.nulls.joint import JointStatistics, JointWorking
 from exactab.inference.nulls.linear import ConditionalWorking, FixedStatistics
 from exactab.numeric.convert import fraction, to_number, to_sympy
 from exactab.numeric.precision import context
+from exactab.numeric.types import Expression, Mpz, Real
 from exactab.present.derivation import Step
 from exactab.present.document import Formula
 from exactab.present.notation import subscripted
 from exactab.present.registry import DERIVATION
 from exactab.present.steps.model import Model
 from exactab.present.steps.tail import Outcomes, ordering_of, pvalue_step, tail_step
+from exactab.present.steps.torus import torus_step
 from exactab.present.steps.wording import (
     DIGITS,
     equals,
@@ -106,20 +108,20 @@ def _from_weights(result: Result, model: Model, solution: ExactSolution) -> list
     masses = lattice.tilted(null, Meter())
     if masses is None:
         logs = solution.null_probabilities()[1]
-        columns = values | {"probability": lambda i: _from_log(logs[i])}
+        columns = values | {"probability": lambda i: _from_log(float(logs[i]))}
         ranks, before = _ranks(result, value, lattice.offsets, np.exp(logs))
     else:
         columns = values | _probabilities(masses, masses.sum())
         ranks, before = _ranks(result, value, lattice.offsets, masses)
     tail = tail_step(result, Outcomes(halves, solution.index, columns | ranks), before)
     ending = pvalue_step(result, halves, None if masses is None else masses.tolist())
-    return [coefficients, _family(solution, value), tail, ending]
+    return [coefficients, _family(model, solution, value), tail, ending]
 
 
 def _coefficients(
     picked: str,
     outcomes: Outcomes,
-    weights: Sequence[Any],
+    weights: Sequence[Mpz],
     scaled: bool = False,
     closed_form: str | None = None,
 ) -> Step:
@@ -143,15 +145,21 @@ def _coefficients(
     )
 
 
+def _measure(model: Model) -> str:
+    return "odds ratio" if model.question.exposures is None else "rate ratio"
+
+
 def _closed_form(model: Model) -> str | None:
     """The hypergeometric coefficients of a single 2x2 table."""
+    if model.question.exposures is not None:
+        return None
     if (model.count, len(model.strata)) != (2, 1) or list(model.covariates[0]) != [0, 1]:
         return None
     first, second = model.question.trials
     return rf"C(t) = \binom{{{first}}}{{{model.observed(0)} − t}} \binom{{{second}}}{{t}}"
 
 
-def _family(solution: ExactSolution, value: Callable[[int], Fraction]) -> Step:
+def _family(model: Model, solution: ExactSolution, value: Callable[[int], Fraction]) -> Step:
     weights, null, at = solution.lattice.weights, solution.hypothesis.odds_ratio, solution.index
 
     def term(i: int) -> str:
@@ -160,10 +168,10 @@ def _family(solution: ExactSolution, value: Callable[[int], Fraction]) -> Step:
 
     observed = exact_figure(value(at)).replace("-", "−")
     total = series(len(weights), term, most=10 if is_short(max(weights)) else 6)
-    distribution: Any = solution.distribution
+    distribution = distribution_on(solution.lattice)
     return step(
         "The conditional distribution",
-        "Let ψ = exp(β) be the odds ratio tested. Given the fixed statistics, an outcome's "
+        f"Let ψ = exp(β) be the {_measure(model)} tested. Given the fixed statistics, an outcome's "
         "probability is in proportion to C(t) times ψ to the power t (Zelen's (2.7)):",
         Formula(r"P(T = t) = \frac{C(t) ψ^t}{N(ψ)}"),
         Formula(f"N(ψ) = {total}"),
@@ -177,18 +185,21 @@ def _family(solution: ExactSolution, value: Callable[[int], Fraction]) -> Step:
     )
 
 
-def _probabilities(masses: Sequence[Any] | Array, total: Any) -> dict[str, Column]:
+def _probabilities(masses: Sequence[Mpz] | Array, total: Mpz) -> dict[str, Column]:
     fractions: dict[str, Column] = {"fraction": lambda i: f"{masses[i]}/{total}"}
     decimals: dict[str, Column] = {"probability": lambda i: figure(ratio(masses[i], total))}
     return (fractions if is_short(total) else {}) | decimals
 
 
 def _ranks(
-    result: Result, value: Callable[[int], Any], offsets: Any, masses: Array
+    result: Result, value: Callable[[int], Fraction], offsets: Sequence[int], masses: Array
 ) -> tuple[dict[str, Column], Formula | None]:
     """The column that Blaker's rule or the score rule orders by, from whole or rounded masses."""
     total = masses.sum()
-    share: Any = ratio if masses.dtype == object else lambda top, bottom: float(top / bottom)
+
+    def share(top: Mpz, bottom: Mpz) -> Real:
+        return ratio(top, bottom) if masses.dtype == object else float(top) / float(bottom)
+
     if ordering_of(result) == "blaker":
         smaller = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1])
         return {"smaller tail": lambda i: figure(share(smaller[i], total))}, None
@@ -206,21 +217,22 @@ def _from_floats(result: Result, model: Model, solution: Solution) -> list[Step]
     observed = int(np.abs(values - float(null_of(result, FixedStatistics).observed)).argmin())
     columns: dict[str, Column] = {
         "t": lambda i: f"{values[i]:.15g}",
-        "probability": lambda i: _from_log(logs[i]),
+        "probability": lambda i: _from_log(float(logs[i])),
     }
     family = step(
         "The conditional distribution",
         "Keep the terms of φ in which the fixed statistics have their observed values. Let C(t) "
         "be the coefficient of",
         Formula(model.picked(["t"])),
-        "With ψ = exp(β) the odds ratio tested (Zelen's (2.7)),",
+        f"With ψ = exp(β) the {_measure(model)} tested (Zelen's (2.7)),",
         Formula(r"P(T = t) = \frac{C(t) ψ^t}{Σ_u C(u) ψ^u}"),
         f"The null hypothesis is ψ = {exact_figure(solution.hypothesis.odds_ratio)}. This result "
         "was computed in floats, so it has no whole coefficients to show, and outcomes of "
-        'negligible probability may not be listed. arithmetic="exact" gives both.',
+        f"negligible probability may not be listed. {argument('arithmetic', 'exact')} gives both.",
     )
     tail = tail_step(result, Outcomes(solution.halves, observed, columns))
-    return [family, tail, pvalue_step(result, solution.halves, None)]
+    how = [torus_step(solution)] if isinstance(solution, TorusSolution) else []
+    return [family, *how, tail, pvalue_step(result, solution.halves, None)]
 
 
 def _estimate(result: Result) -> list[Step]:
@@ -242,32 +254,32 @@ def _estimate(result: Result) -> list[Step]:
     return [step("The estimate and its interval", how, Formula(f"ψ {equals(estimate)}"), interval)]
 
 
-def _from_log(log: Any) -> str:
-    return number_text(to_number(context(DIGITS).exp(float(log))), DIGITS)
+def _from_log(log: float) -> str:
+    return number_text(to_number(context(DIGITS).exp(log)), DIGITS)
 
 
-def _odds_ratio(name: str = "psi") -> Any:
+def _odds_ratio(name: str = "psi") -> Expression:
     import sympy
 
     return sympy.Symbol(name, positive=True)
 
 
-def _normalizer(distribution: Distribution) -> Any:
+def _normalizer(distribution: Distribution) -> Expression:
     import sympy
 
     pairs = zip(distribution.weights, distribution.support, strict=True)
     return sympy.Add(*(weight * _odds_ratio() ** to_sympy(t) for weight, t in pairs))
 
 
-def _likelihood(distribution: Distribution, index: int) -> Any:
+def _likelihood(distribution: Distribution, index: int) -> Expression:
     term = distribution.weights[index] * _odds_ratio() ** to_sympy(distribution.support[index])
     return term / _normalizer(distribution)
 
 
-def _joint_normalizer(distribution: JointDistribution, first: int) -> Any:
+def _joint_normalizer(distribution: JointDistribution, first: int) -> Expression:
     import sympy
 
-    def tilt(outcome: Sequence[Any]) -> Any:
+    def tilt(outcome: Sequence[int | Fraction]) -> Expression:
         powers = (_odds_ratio(f"psi_{j}") ** to_sympy(t) for j, t in enumerate(outcome, first))
         return sympy.Mul(*powers)
 

@@ -17,9 +17,9 @@ from exactab.present.steps.wording import equals, is_short, number, series, shor
 from exactab.results.result import Result
 
 _RULES = {
-    "less": "The alternative is an odds ratio below the null value, so the tail is the observed "
+    "less": "The alternative is a ψ below its null value, so the tail is the observed "
     "value and all below it.",
-    "greater": "The alternative is an odds ratio above the null value, so the tail is the "
+    "greater": "The alternative is a ψ above its null value, so the tail is the "
     "observed value and all above it.",
     "probability": "The tail is every outcome that is no likelier than the observed one.",
     "central": "Of the two tails that run outward from the observed value, the central rule "

@@ -235,11 +235,6 @@ def with_ordered(table: Table, axes: Axis | Iterable[Axis]) -> Table:
     return _mark_ordered(Table(table), table._ordered | added)
 
 
-def with_notes(table: Table, notes: Iterable[str]) -> Table:
-    """A copy of the table with these notes in place of its own."""
-    return _mark_ordered(Table(table.counts, table.levels, notes=notes), table._ordered)
-
-
 def default_names(count: int) -> tuple[str, ...]:
     """A, B, C, …, Z, A2, B2, …."""
     letters = string.ascii_uppercase

@@ -159,6 +159,22 @@ def test_sas_ordinal_table(test, arguments, figures):
     assert printed(test(SAS, *arguments).pvalue, figures[1])
 
 
+def test_sas_scored_forms_of_cmh():
+    """A trial at 17 sites, from the tests of R's vcdExtra. Each word is a site's 3x5 counts.
+
+    The arms are in the order placebo, high dose, low dose, which is how SAS scored them.
+    """
+    sites = """
+        057200293002830 000000000000100 012100113001400 007010071000610 021000040000500
+        001000010000100 001000000000100 061200302003140 024100223012111 015200143001720
+        001000010001000 003000101001200 002000110001100 011000101000300 115011150113310
+        001100012001100 003100021000320
+    """
+    strata = np.reshape([list(map(int, site)) for site in sites.split()], (17, 3, 5))
+    assert printed(xt.cmh_test(strata, "row-means").pvalue, "0.2899")
+    assert printed(xt.cmh_test(strata, "correlation").pvalue, "0.7701")
+
+
 def test_statxacts_blood_pressures():
     """StatXact 6 manual, pp. 342, 354 and 394, as the tests of R's coin record it."""
     treated, controls = [94, 108, 110, 90], [80, 94, 85, 90, 90, 90, 108, 94, 78, 105, 88]
@@ -196,6 +212,9 @@ def test_statxacts_salaries():
         (xt.jonckheere_test, {"alternative": "less"}),
         (xt.jonckheere_test, {"two_sided": "central", "midp": True}),
         (xt.linear_by_linear_test, {"row_scores": [0, 1e-25, 1], "two_sided": "central"}),
+        (xt.jonckheere_test, {"midp": True}),
+        (xt.linear_by_linear_test, {"midp": True}),
+        (xt.linear_by_linear_test, {"two_sided": "probability"}),
         (xt.kruskal_wallis_test, {"midp": "observed"}),
     ],
 )
@@ -227,6 +246,18 @@ def test_empty_levels_and_tables_without_information(test, method):
         result = test(table, method=method, **seed)
         assert result.pvalue == 1
         assert "one table" in str(result)
+        assert str(xt.explain(result))
+
+
+@pytest.mark.parametrize("table", [[[9, 7, 4], [5, 8, 6], [3, 6, 9]], [[9, 4], [7, 6], [3, 9]]])
+def test_the_regression_rungs_see_the_same_question(table):
+    asked = {"row_scores": [1, 2, 4], "alternative": "greater"}
+    exact = xt.linear_by_linear_test(table, **asked)
+    for options in {"method": "saddlepoint"}, {"method": "importance", "rng": 1}:
+        result = xt.linear_by_linear_test(table, **asked, **options)
+        assert (result.pvalue, result.estimate) == pytest.approx(
+            (exact.pvalue, exact.estimate), rel=0.15
+        )
         assert str(xt.explain(result))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from exactab.engine.budget import SECOND, Meter
 from exactab.engine.distribution import Distribution
+from exactab.engine.loglinear.arrays import Integers
 from exactab.engine.loglinear.model import Counts
 from exactab.engine.permutation.groups import concordance_within
 from exactab.engine.permutation.network import left_less_right
@@ -19,9 +20,15 @@ from exactab.errors import argument
 from exactab.inference.answer import ONE_POINT, Answer
 from exactab.inference.large_sample import HALF
 from exactab.inference.nulls.linear import ConditionalWorking, solved
-from exactab.inference.nulls.model import Draws, NullModel, Sampler
+from exactab.inference.nulls.model import NullModel, Sampler
 from exactab.inference.nulls.reference_set import WeighedTail
-from exactab.inference.nulls.scored_tables import ScoredTables, exact_solution, shuffler
+from exactab.inference.nulls.scored_tables import (
+    NEED_DISTRIBUTION,
+    ScoredTables,
+    exact_solution,
+    score_sampler,
+    shuffler,
+)
 from exactab.inference.options import Options
 from exactab.inference.statistic import Statistic
 from exactab.inference.strata import Strata
@@ -30,8 +37,6 @@ from exactab.results.evidence import TailWorking
 _WHOLE_DISTRIBUTION = 2 * SECOND
 """Past this much work, the tail alone is found where the rule and the table's shape allow."""
 _MOST_ROWS_AT_ONCE = 4
-_NEED_DISTRIBUTION = ("probability", "blaker")
-_CELLS_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True)
@@ -103,7 +108,7 @@ class Concordance(NullModel):
         elif 2 in counts.shape:
             solution = self._as_ranks().solution(options, meter)
         elif (
-            rule.ordering not in _NEED_DISTRIBUTION
+            rule.ordering not in NEED_DISTRIBUTION
             and max(counts.shape) <= _MOST_ROWS_AT_ONCE
             and concordance_work(counts) > _WHOLE_DISTRIBUTION
         ):
@@ -147,20 +152,16 @@ class Concordance(NullModel):
         return Answer(pvalue, working=WeighedTail(tail))
 
     def sampling_obstacle(self, options: Options) -> str | None:
-        if options.rule.ordering not in _NEED_DISTRIBUTION:
+        if options.rule.ordering not in NEED_DISTRIBUTION:
             return None
         return f"{argument('two_sided', options.rule.two_sided)} needs J's exact distribution"
 
     def sampler(self, statistic: Statistic, options: Options, meter: Meter) -> Sampler:
         if not len(self.table.counts):
             return Sampler.alone((ONE_POINT,))
-        tables, seen, ordering = shuffler(self.table), self.excess, options.rule.ordering
+        tables = shuffler(self.table)
 
-        def draw(generator: np.random.Generator, count: int) -> Draws:
-            drawn = concordance(tables.draw(generator, count)[:, 0])
-            gaps = abs(drawn) - abs(seen) if ordering == "score" else drawn - seen
-            signs = np.sign(-gaps if ordering == "less" else gaps).astype(np.int64)
-            return Draws(signs, np.asarray(drawn == seen, dtype=bool))
+        def excesses(generator: np.random.Generator, count: int) -> Integers:
+            return concordance(tables.draw(generator, count)[:, 0])
 
-        size = self.counts.size
-        return Sampler(draw, _CELLS_AT_ONCE // size + 1, tables.work + 40 * size, 80 * size)
+        return score_sampler(self.table, excesses, self.excess, -self.excess, options.rule.ordering)

@@ -1,7 +1,9 @@
 """Strata with both margins fixed, in which the total of a score for each cell is tested."""
 
 import contextlib
+import math
 from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -18,7 +20,7 @@ from exactab.engine.permutation.two_way import linear_weights, suits_listing
 from exactab.engine.polynomials import Polynomial, product
 from exactab.engine.solution import ExactSolution, Hypothesis, Solution, solution_from_weights
 from exactab.errors import TooLargeError
-from exactab.inference.answer import Answer
+from exactab.inference.answer import ONE_POINT, Answer
 from exactab.inference.nulls.linear import (
     ConditionalWorking,
     FixedStatistics,
@@ -26,17 +28,20 @@ from exactab.inference.nulls.linear import (
     solved,
 )
 from exactab.inference.nulls.margins import STRATUM_MARGINS, FixedMargins
-from exactab.inference.nulls.model import Sampler
-from exactab.inference.nulls.question import Question
+from exactab.inference.nulls.model import Draws, Sampler
+from exactab.inference.nulls.question import INTERCEPT, Question
 from exactab.inference.options import Options
 from exactab.inference.scores import Rationals
 from exactab.inference.statistic import Statistic
 from exactab.inference.strata import Strata
 from exactab.numeric.linear import whole_multiple
 
+NEED_DISTRIBUTION = ("probability", "blaker")
+"""The rules that cannot place a value without the whole distribution."""
 _BEARABLE = 12 * SECOND
 """Past this much work for exact weights, arithmetic="auto" sees what floats can do."""
-_CELLS_AT_ONCE = 2**19
+_MOST_CELLS_IN_GENERAL = 200
+_CELLS_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ class ScoredTail(ConditionalWorking):
 class ScoredTables(FixedStatistics):
     """Informative strata whose cells have `scores`. T = Σ score × count goes by `name`.
 
-    As a question, the cells are Poisson counts with the rows' and columns' totals fixed. Its exact
+    As a question, the cells are Poisson counts with their margins fixed, or binomial ones. Exact
     weights come from a network made for two-way tables, which is far narrower than a general one.
     """
 
@@ -67,29 +72,38 @@ class ScoredTables(FixedStatistics):
 
     @property
     def observed(self) -> Fraction:
-        return Fraction((self._whole * self._strata.counts).sum() * self._unit)
+        return self._score * self._unit
 
     @cached_property
     def question(self) -> Question:
-        strata, cells = self._strata, np.argwhere(self._open).tolist()
+        strata = self._strata
+        if self._in_two_rows is not None:
+            # The second row's counts are binomial on the columns' totals, and fix the first row's.
+            counts, scores = self._in_two_rows
+            size, gains = counts.shape[2], (scores[:, 1] - scores[:, 0]) * self._unit
+            groups = {
+                label or INTERCEPT: range(k * size, (k + 1) * size)
+                for k, label in enumerate(strata.labels)
+            }
+            events, trials = counts[:, 1].ravel().tolist(), counts.sum(axis=1).ravel().tolist()
+            return Question(events, trials, groups, {}, {self._name: gains.ravel().tolist()})
         places = [f"{label}, " if label else "" for label in strata.labels]
-        names = [
-            [f"{name}={level}" for level in levels]
-            for name, levels in zip(strata.names[-2:], (strata.rows, strata.columns), strict=True)
-        ]
-        # Intercepts are kept sparse and covariates are not, so the longer axis has the intercepts.
-        long = int(len(strata.columns) > len(strata.rows))
-        first = self._open.any(axis=1 + long).argmax(axis=1)
-        intercepts: dict[str, list[int]] = {}
-        given: dict[str, list[int]] = defaultdict(lambda: [0] * len(cells))
-        for position, (k, *cell) in enumerate(cells):
-            intercepts.setdefault(places[k] + names[long][cell[long]], []).append(position)
-            # The other totals fix that of a stratum's first level on the shorter axis.
-            if (level := cell[1 - long]) != first[k]:
-                given[places[k] + names[1 - long][level]][position] = 1
-        counts, tested = strata.counts[self._open].tolist(), self.scores[self._open].tolist()
-        return Question.of_counts(
-            counts, [Fraction(1)] * len(cells), intercepts, dict(given), {self._name: tested}
+        levels, size = (strata.rows, strata.columns), int(self._open.sum())
+        totals: list[dict[str, list[int]]] = [defaultdict(list), defaultdict(list)]
+        for position, (k, *cell) in enumerate(np.argwhere(self._open).tolist()):
+            for axis, level in enumerate(cell):
+                name = f"{places[k]}{strata.names[axis - 2]}={levels[axis][level]}"
+                totals[axis][name].append(position)
+        # Intercepts are sparse and covariates are not, so the longer axis has the intercepts.
+        given, intercepts = sorted(totals, key=len)
+        caps = np.minimum(*(strata.counts.sum(axis=axis, keepdims=True) for axis in (1, 2)))
+        return Question(
+            strata.counts[self._open].tolist(),
+            caps[self._open].tolist(),
+            dict(intercepts),
+            _Indicators(dict(given), size),
+            {self._name: self.scores[self._open].tolist()},
+            [Fraction(1)] * size,
         )
 
     @cached_property
@@ -99,14 +113,14 @@ class ScoredTables(FixedStatistics):
         if self._in_two_rows is None:
             return super().linear
         counts, scores = self._in_two_rows
-        # The second row's counts are binomial on the columns' totals, and fix the first row's.
-        size, trials = counts.shape[2], counts.sum(axis=1)
-        groups = {str(k): range(k * size, (k + 1) * size) for k in range(len(counts))}
-        question = Question(counts[:, 1].ravel().tolist(), trials.ravel().tolist(), groups, {}, {})
-        parts = split(question.problem((scores[:, 1] - scores[:, 0]).ravel().tolist()))
+        parts = split(self.question.problem((scores[:, 1] - scores[:, 0]).ravel().tolist()))
         assert parts is not None
-        parts = replace(parts, shift=parts.shift + int((trials * scores[:, 0]).sum()))
-        return LinearScore(parts, int(self.observed / self._unit), self._unit)
+        parts = replace(parts, shift=parts.shift + int((counts.sum(axis=1) * scores[:, 0]).sum()))
+        return LinearScore(parts, self._score, self._unit)
+
+    @property
+    def _score(self) -> int:
+        return int((self._whole * self._strata.counts).sum())
 
     @property
     def _in_two_rows(self) -> tuple[Counts, Rationals] | None:
@@ -123,7 +137,7 @@ class ScoredTables(FixedStatistics):
         if general or options.arithmetic in ("float", "bounds"):
             return super().solution(options, meter)
         allowed = meter.work_limit
-        if options.arithmetic == "auto":
+        if options.arithmetic == "auto" and self._whole.size <= _MOST_CELLS_IN_GENERAL:
             meter.work_limit = min(allowed, meter.work + _BEARABLE)
             with contextlib.suppress(TooLargeError):
                 return self._exactly(options, meter)
@@ -137,8 +151,7 @@ class ScoredTables(FixedStatistics):
         for counts, scores in zip(self._strata.counts, self._whole, strict=True):
             occupied = np.ix_(counts.any(axis=1), counts.any(axis=0))
             factors.append(linear_weights(counts[occupied], scores[occupied], meter))
-        score = int(self.observed / self._unit)
-        return exact_solution(product(factors, meter), score, self._unit, options, meter)
+        return exact_solution(product(factors, meter), self._score, self._unit, options, meter)
 
     def exact(self, statistic: Statistic, options: Options, meter: Meter) -> Answer:
         return solved(ScoredTail(self.solution(options, meter)), options)
@@ -159,9 +172,14 @@ class ScoredTables(FixedStatistics):
         return None if options.odds_ratio == 1 else "its draws are made at an odds_ratio of 1"
 
     def sampler(self, statistic: Statistic, options: Options, meter: Meter) -> Sampler:
-        batch = max(1, _CELLS_AT_ONCE // (self._whole.size or 1))
-        plain = super().sampler(statistic, options, meter)
-        return replace(plain, batch=batch, work=250 * self._whole.size + 1)
+        if options.rule.ordering in NEED_DISTRIBUTION:
+            draws = super().sampler(statistic, options, meter)
+            return replace(draws, batch=_batch(self._strata), work=_draw_work(self._strata))
+        mean, variance = self.moments
+        if not variance:
+            return Sampler.alone((ONE_POINT,))
+        mirror = 2 * mean / self._unit - self._score
+        return score_sampler(self._strata, self._scores, self._score, mirror, options.rule.ordering)
 
     @cached_property
     def _tables(self) -> TableSampler:
@@ -173,9 +191,59 @@ class ScoredTables(FixedStatistics):
         )
 
 
+@dataclass(frozen=True, eq=False)
+class _Indicators(Mapping[str, list[int]]):
+    """Covariates that are 1 at a few `places`. Many strata would fill memory with their zeros."""
+
+    places: Mapping[str, list[int]]
+    size: int
+
+    def __getitem__(self, name: str) -> list[int]:
+        return list(np.bincount(self.places[name], minlength=self.size).tolist())
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.places)
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+
+def score_sampler(
+    strata: Strata,
+    scores: Callable[[np.random.Generator, int], Integers],
+    observed: int,
+    mirror: Fraction | int,
+    ordering: str,
+) -> Sampler:
+    """Draws of a whole score, on one side or by distance. `mirror` is as far across the mean."""
+    low, high = sorted((observed, mirror))
+
+    def draw(generator: np.random.Generator, count: int) -> Draws:
+        drawn = scores(generator, count)
+        signs = np.sign(observed - drawn if ordering == "less" else drawn - observed)
+        if ordering == "score":
+            beyond = (drawn < math.ceil(low)) | (drawn > math.floor(high))
+            short = (drawn > math.floor(low)) & (drawn < math.ceil(high))
+            signs = beyond.astype(int) - short
+        return Draws(signs.astype(np.int64), np.asarray(drawn == observed, dtype=bool))
+
+    return Sampler(draw, _batch(strata), _draw_work(strata), 80 * strata.counts.size)
+
+
+def _batch(strata: Strata) -> int:
+    return _CELLS_AT_ONCE // (strata.counts.size or 1) + 1
+
+
+def _draw_work(strata: Strata) -> float:
+    return 250 * strata.counts.size + 1
+
+
 def shuffler(strata: Strata) -> TableSampler:
     """What draws informative strata with the same margins."""
-    return sampler(FixedMargins(strata, STRATUM_MARGINS, Options()).fiber, Meter())
+    tables = FixedMargins(strata, STRATUM_MARGINS, Options()).fiber
+    # The sampler takes a step for each level of the first margin.
+    margins = sorted(STRATUM_MARGINS, key=lambda margin: strata.counts.shape[margin[1]])
+    return sampler(replace(tables, margins=tuple(margins)), Meter())
 
 
 def score_totals(counts: Counts, scores: Rationals) -> Integers:

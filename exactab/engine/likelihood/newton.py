@@ -16,7 +16,7 @@ import numpy as np
 from exactab.engine.budget import Meter
 from exactab.engine.likelihood.objective import Objective, Point
 from exactab.engine.likelihood.reals import Reals, Scalar, is_long, solved, to_long
-from exactab.errors import ExactabError
+from exactab.errors import TooLargeError
 from exactab.numeric.precision import binary_precision
 
 _WORST_CONDITION = 1e10
@@ -52,6 +52,7 @@ class Maximizer:
             point = self.refined(rough._replace(beta=beta)) if converged else None
             return point or self.climb(beta)[0]
 
+    @np.errstate(all="ignore")
     def climb(self, start: Reals) -> tuple[Point, bool]:
         """Newton's method in the reals of `start`: where it stops, and whether at a maximum.
 
@@ -65,9 +66,11 @@ class Maximizer:
         rounding = gmpy2.exp10(-2 * self.places) if long else 1e-13
         here = self._at(start, True)
         for _ in range(_MOST_LONG_STEPS if long else _MOST_ROUGH_STEPS):
+            if not abs(here.value) < math.inf:
+                break
             step, sound = self._step(here)
             gain, length = step @ here.score, abs(step).sum()
-            if not abs(here.value) + abs(gain) < math.inf:
+            if not abs(gain) < math.inf:
                 break
             if length < least_step and (gain < least_gain or not long):
                 return self._settled(here, step), sound
@@ -84,9 +87,13 @@ class Maximizer:
                 break
             here = there
         if long:
-            raise ExactabError("The likelihood did not converge. Please report this as a fault.")
+            raise TooLargeError(
+                "The likelihood could not be maximised: its log odds or log rates span too many "
+                "orders of magnitude. Check the null value and the covariates' units."
+            )
         return here, False
 
+    @np.errstate(all="ignore")
     def refined(self, rough: Point, level: Scalar | None = None) -> Point | None:
         """A maximum that doubles found, in long reals; None if its information cannot steer.
 
@@ -135,8 +142,7 @@ class Maximizer:
 
     def _at(self, beta: Reals, curvature: bool) -> Point:
         self.meter.spend(self.objective.work(is_long(beta), curvature))
-        with np.errstate(all="ignore"):
-            return self.objective.at(beta, curvature)
+        return self.objective.at(beta, curvature)
 
     def _step(self, here: Point) -> tuple[Reals, bool]:
         """Newton's step, made to lead uphill, and whether the curvature is safely negative."""

@@ -216,6 +216,8 @@ class Penalised:
         """The penalised likelihood at `beta`, with minus its Hessian if `curvature` is true."""
         information = self.plain.at(beta, True).information
         inverse, log_determinant = solved(information, np.eye(len(beta), dtype=beta.dtype))
+        if not log_determinant - log(information.diagonal()).sum() > -_half_the_digits(beta):
+            return Point(np.nan, beta, np.full(len(beta), np.nan), information)
         value, score, _, skewness = self.plain.cumulants(beta, True, inverse)
         if curvature and self._in_closed_form(is_long(beta)):
             information = information - self.plain.penalty_hessian(beta, inverse)
@@ -240,3 +242,8 @@ class Penalised:
             for step in np.eye(len(beta), dtype=beta.dtype) * width
         ]
         return np.asarray((np.array(rows) + np.array(rows).T) / (4 * width))
+
+
+def _half_the_digits(beta: Reals) -> float:
+    """The log of the most that a determinant may lose to cancellation. Doubles only steer."""
+    return 0.35 * int(gmpy2.get_context().precision) if is_long(beta) else np.inf

@@ -45,12 +45,12 @@ def solved(matrix: Reals, right: Reals) -> tuple[Reals, Scalar]:
             diagonal = np.linalg.cholesky(matrix).diagonal()
             return np.linalg.solve(matrix, right), 2 * float(np.log(diagonal).sum())
         except np.linalg.LinAlgError:
-            return right * np.nan, np.nan
+            return np.full(right.shape, np.nan), np.nan
     size = len(matrix)
     rows, determinant = np.column_stack([matrix, right]), gmpy2.mpfr(1)
     for j in range(size):
         if not rows[j, j] > 0:
-            return right * np.nan, np.nan
+            return np.full(right.shape, np.nan), np.nan
         determinant *= rows[j, j]
         pivot = rows[j, j:] / rows[j, j]
         others = np.flatnonzero(rows[:, j])

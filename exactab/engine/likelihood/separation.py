@@ -13,7 +13,7 @@ import numpy as np
 from exactab.engine.budget import Meter
 from exactab.engine.likelihood.newton import Maximizer, long_precision
 from exactab.engine.likelihood.objective import LogLikelihood, Point
-from exactab.engine.likelihood.reals import Reals, is_long, to_long
+from exactab.engine.likelihood.reals import Reals, to_long
 from exactab.engine.likelihood.regression import Exact, Mask, Regression
 from exactab.errors import ExactabError
 from exactab.numeric.convert import exact_value
@@ -49,13 +49,14 @@ def face_of(likelihood: LogLikelihood, columns: Sequence[int], places: int, mete
             if converged:
                 return Face(likelihood, free, point, first)
             separated, direction = _separated(likelihood, free, point.beta)
+            further = to_long(point.beta)
         if separated.any():
             likelihood = LogLikelihood(regression.restricted(~separated))
             free, doublings = likelihood.regression.identified(free), 0
             start = _on(free, likelihood.start())
             first = direction if first is None else first
         else:
-            start, doublings = point.beta if is_long(start) else to_long(point.beta), doublings + 1
+            start, doublings = further, doublings + 1
     raise ExactabError(
         "The likelihood is too flat to tell whether the data are separated; round the covariates."
     )

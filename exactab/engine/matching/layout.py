@@ -91,7 +91,7 @@ def _tree(stratum: Indices, entropies: Doubles, rng: np.random.Generator) -> Nod
     """Halves of about equal entropy. Rows are shuffled, so that the halves are alike."""
     # A row alone in its stratum cannot vary.
     rows = np.flatnonzero((stratum == FREE) | (np.bincount(stratum + 1)[stratum + 1] > 1))
-    rows = rng.permutation(rows)
+    rows = rng.permutation(rows if len(rows) else [0])
     rows = rows[np.argsort(stratum[rows], kind="stable")]
     labels, ends = stratum[rows], np.append(0, np.cumsum(entropies[rows] / entropies[rows].sum()))
     firsts, lasts = (np.searchsorted(labels, labels, side) for side in ("left", "right"))

@@ -9,7 +9,6 @@ import numpy as np
 
 import exactab as xt
 from tests.benchmarks.measure import duration, measured
-from tests.unconditional_support import least_coverage, outcomes, table
 
 CAMIS = 12, 77, 36, 154
 INTERVALS = {
@@ -30,8 +29,14 @@ STUDIES = [
 ]
 
 
+def table(a, n1, b, n2):
+    return [[n1 - a, a], [n2 - b, b]]
+
+
 def ours(test, counts):
-    return lambda: getattr(xt, f"{test}_test")(table(*counts)).pvalue
+    # Each function is fetched first, since that imports it.
+    run = getattr(xt, f"{test}_test")
+    return lambda: run(table(*counts)).pvalue
 
 
 def scipy(test, counts):
@@ -42,11 +47,13 @@ def scipy(test, counts):
 
 def interval(name, counts):
     test, options = INTERVALS[name]
-    return lambda: tuple(getattr(xt, test)(table(*counts), **options).confidence_interval())
+    run = getattr(xt, test)
+    return lambda: tuple(run(table(*counts), **options).confidence_interval())
 
 
 def sample_size(test, probabilities, options):
-    return lambda: xt.exact_sample_size(test, probabilities, options=options).sizes
+    run = xt.exact_sample_size
+    return lambda: run(test, probabilities, options=options).sizes
 
 
 def cell(found, text=str):
@@ -77,6 +84,8 @@ def timings():
 
 
 def coverage():
+    from tests.unconditional_support import least_coverage, outcomes
+
     print("| 95% interval | Groups | Least coverage |\n|---|---|---|")
     for name, (test, _) in INTERVALS.items():
         for n1, n2 in (5, 5), (3, 9):

@@ -170,7 +170,7 @@ def test_a_vast_study_is_refused(test):
     with pytest.raises(xt.TooLargeError, match="large-sample"):
         xt.exact_sample_size(test, [0.4, 0.4001])
     with pytest.raises(xt.TooLargeError, match="large-sample"):
-        xt.exact_power(test, [0.4, 0.5], 10**10)
+        xt.exact_power(test, [0.4, 0.5], 10**7)
 
 
 def test_the_commands(capsys):

@@ -234,6 +234,12 @@ def test_limits_and_holes_are_where_the_test_changes_its_mind(test, options):
         assert pvalue((float(start) + float(end)) / 2) <= 0.05
 
 
+def test_a_level_very_near_one_still_has_sharp_limits():
+    interval = xt.risk_difference(table(3, 4, 2, 5)).confidence_interval("0.999999999999")
+    pvalues = [xt.risk_difference(table(3, 4, 2, 5), limit).pvalue for limit in interval]
+    assert pvalues == pytest.approx([1e-12] * 2, rel=1e-5, abs=0)
+
+
 def test_a_pvalue_that_only_touches_the_level_gives_a_cautious_limit_and_says_so():
     interval = xt.risk_difference(table(1, 1, 0, 1), two_sided="score").confidence_interval(0.5)
     assert interval == pytest.approx((-1, 0), abs=1e-5)

@@ -34,6 +34,7 @@ from exactab.engine.univariate.rules import Array, Rule
 _UNDERFLOW = 2.0**-900
 _TOTAL_WORK = 60_000
 _VALUE_WORK = 60
+_PAIR_WORK = 150
 
 
 class _GivenTotal(NamedTuple):
@@ -215,6 +216,9 @@ class SignPower(PowerModel):
 
     def power(self, sizes: Sequence[int], meter: Meter, target: float = 0) -> Chance | None:
         work, memory = self.cost(sizes)
+        discordant = float(sizes[0] * sum(self.risks))
+        if not self._given_total:
+            meter.require(memory, 12 * math.sqrt(discordant) * discordant * _PAIR_WORK)
         meter.spend(work, memory)
         totals = binomial_probabilities(sizes[0], self.risks[0] + self.risks[1])
         both = [sizes[0]] * 2
@@ -225,6 +229,7 @@ class SignPower(PowerModel):
 
     def _rejected(self, total: int, meter: Meter) -> float:
         if total not in self._given_total:
+            meter.spend((_PAIR_WORK - _VALUE_WORK) * total)
             law = _GivenTotal(
                 binomial_probabilities(total, Fraction(1, 2)),
                 partial(binomials, total),

@@ -84,9 +84,12 @@ class _Search:
                 stretch = self.judge.judged(stretch.shifts, stretch.tests)
             low, high = stretch.shifts
             middle = (low + high) / 2
-            # Next to a ratio of 0 or infinity no stretch is short, but holes need no search.
-            at_end = patience is None and max(-low, high) == 1
-            short = high - low <= width * (at_end or self.scale(middle))
+            scale = self.scale(middle)
+            if max(-low, high) == 1:
+                # At an end nearly every outcome may be in the tail, so only a very short stretch
+                # there can be rejected. A limit needs that, and the search for holes does not.
+                scale = Fraction(1) if patience is None else _LEAST_RATIO
+            short = high - low <= width * scale
             if stretch.verdict != "open" or short or cuts == patience:
                 yield stretch
                 continue

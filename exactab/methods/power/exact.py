@@ -22,7 +22,7 @@ from exactab.results.text import aligned, html_table, number_text
 _NEARBY = 10
 """How many sizes in a row must reach the target before the search for dips ends."""
 _HIGHEST_TARGET = 1 - Fraction(1, 10**6)
-_REMEDY = "use a large-sample formula, which is close for so large a study"
+_COARSE_SCORES = 100
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,7 +110,7 @@ def exact_power(
     if any(count < 1 or count.denominator > 1 or count > 2**62 for count in counts):
         raise InputError(f"Each of sizes must be a whole number from 1 to 2^62; got {sizes!r}.")
     whole = tuple(map(int, counts))
-    found = plan.model.power(whole, Meter(budget, _REMEDY))
+    found = plan.model.power(whole, _meter(plan, budget))
     assert found is not None
     return _record(plan, whole, found)
 
@@ -152,7 +152,7 @@ def exact_sample_size(
             f"power must be above alpha and at most 0.999999, since no study is certain to "
             f"reject; got {power!r}."
         )
-    meter, guess = Meter(budget, _REMEDY), _large_sample_size(plan, shares, target)
+    meter, guess = _meter(plan, budget), _large_sample_size(plan, shares, target)
 
     def sizes(smallest: int) -> tuple[int, ...]:
         return tuple(math.ceil(smallest * share) for share in shares)
@@ -179,6 +179,12 @@ def exact_sample_size(
             f"for at least {_NEARBY} sizes in a row."
         )
     return _record(plan, sizes(first), found, target, notes)
+
+
+def _meter(plan: Plan, budget: Budget | None) -> Meter:
+    if max(plan.scores) > _COARSE_SCORES:
+        return Meter(budget, "round the scores, since the work grows with their number of steps")
+    return Meter(budget, "use a large-sample formula, which is close for so large a study")
 
 
 def _record(

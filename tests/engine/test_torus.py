@@ -121,9 +121,9 @@ def test_a_deep_tail_needs_no_windows_between():
 
 def test_one_point_that_no_single_constraint_shows():
     # The covariates separate the data, so only the observed outcome has these statistics.
-    x, z = [0, 1, 2, 3, 4, 5, 6, 7, 8], [5, 2, 4, 1, 3, 0, 2, -1, 1]
-    counts = [3 * (a + 2 * b > 7) for a, b in zip(x, z, strict=True)]
-    exact, found = both(*posed(one_total(counts, [3] * 9, [0, 1, 1, 0, 2, 1, 0, 3, 1], x, z)), 1e-9)
+    x, z = [6, 4, 6, 0, 3, 6, 2, 0, 0], [1, 5, 4, 3, 6, 5, 2, 2, 6]
+    counts = [3 * (2 * a - 3 * b > -3) for a, b in zip(x, z, strict=True)]
+    exact, found = both(*posed(one_total(counts, [3] * 9, [0, 2, 3, 6, 1, 5, 6, 3, 4], x, z)), 1e-9)
     assert not exact.informative
     assert (found.informative, found.pvalue, found.error_bound) == (False, 1, 2**-53)
 

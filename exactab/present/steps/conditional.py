@@ -207,9 +207,10 @@ def _ranks(
         return {}, None
     moment = (np.array(offsets, dtype=masses.dtype) * masses).sum()
     centre = fraction(moment, total) if masses.dtype == object else float(moment / total)
-    mean = value(0) + (value(-1) - value(0)) * (centre - offsets[0]) / (offsets[-1] - offsets[0])
+    share_of_range = (centre - offsets[0]) / (offsets[-1] - offsets[0])
+    mean: Fraction | float = value(0) + (value(-1) - value(0)) * share_of_range
     said = Formula(f"E(T) {equals(mean)}")
-    return {"distance from the mean": lambda i: figure(abs(value(i) - mean))}, said
+    return {"distance from the mean": lambda i: figure(max(value(i) - mean, mean - value(i)))}, said
 
 
 def _from_floats(result: Result, model: Model, solution: Solution) -> list[Step]:

@@ -15,9 +15,12 @@ from exactab.inference.answer import Answer, Sampling
 from exactab.inference.nulls.model import Sampler
 from exactab.inference.options import DEFAULT_SAMPLES, chosen_seed
 from exactab.inference.rungs.rung import NO_REFERENCE_SET, Rung, Task
+from exactab.inference.rungs.table_importance import reaches_any_tail
 from exactab.numeric.convert import to_number
 
 _FEWEST_AUTO_SAMPLES = 1000
+_MOST_TRIAL_SAMPLES = 5000
+"""Under method="auto", a trial shows whether enough draws would reach the tail."""
 _ROUGH_ERROR = 0.025
 """Past this relative standard error, method="auto" tries weighted draws too."""
 _FEWEST_HITS = 10
@@ -25,7 +28,11 @@ _FEWEST_HITS = 10
 
 
 def _obstacle(task: Task) -> str | None:
-    return NO_REFERENCE_SET if task.null is None else task.null.sampling_obstacle(task.options)
+    if task.null is None:
+        return NO_REFERENCE_SET
+    if task.options.method == "auto" and reaches_any_tail(task) and not task.null.samples_directly:
+        return "plain draws would need the whole network, and weighted ones do not"
+    return task.null.sampling_obstacle(task.options)
 
 
 def _solve(task: Task, meter: Meter) -> Answer:
@@ -42,7 +49,14 @@ def _solve(task: Task, meter: Meter) -> Answer:
     if sampler.draw:
         limit = 2 * meter.work_limit if auto and options.samples is None else math.inf
         drawing = Meter(options.budget, f"ask for fewer with {argument('samples')}", limit)
-        pvalue, error = _estimate(_tally(sampler, samples, seed, drawing), rule)
+        trial = min(samples // 10, _MOST_TRIAL_SAMPLES)
+        if auto and options.samples is None and reaches_any_tail(task):
+            # The trial has draws of its own, so that going on biases nothing.
+            pvalue, error = _estimate(_tally(sampler, trial, [seed, 1], drawing), rule)
+        if error * math.sqrt(trial / samples) > _ROUGH_ERROR * pvalue:
+            samples = trial
+        else:
+            pvalue, error = _estimate(_tally(sampler, samples, [seed], drawing), rule)
         meter.work += drawing.work
     few = pvalue * samples < _FEWEST_HITS if options.samples else error > _ROUGH_ERROR * pvalue
     return Answer(
@@ -55,7 +69,7 @@ def _solve(task: Task, meter: Meter) -> Answer:
     )
 
 
-def _tally(sampler: Sampler, samples: int, seed: int, meter: Meter) -> NDArray[np.int64]:
+def _tally(sampler: Sampler, samples: int, seed: list[int], meter: Meter) -> NDArray[np.int64]:
     """How many outcomes are beyond the data, tied with them, the same, and short of them."""
     assert sampler.draw is not None
     meter.require(work=samples * sampler.work)

@@ -57,4 +57,6 @@ def standard_score(sampled, known):
     if not gap:
         return 0.0
     error = sampled.precise.standard_error
-    return math.copysign(float(gap / error) if error else math.inf, estimate > truth and 1 or -1)
+    return math.copysign(
+        float(gap / error) if error else math.inf, float(mpmath.sign(estimate - truth))
+    )

@@ -6,19 +6,24 @@ times the observed table's, and the tail is the tables whose scores add up to 0 
 """
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from exactab.engine.budget import Meter
 from exactab.engine.constrained.tables import Constrained
 from exactab.engine.importance.lattice import moves
 from exactab.engine.loglinear.arrays import Floats, Integers
-from exactab.numeric.linear import independent_columns
+from exactab.engine.loglinear.model import Counts
+from exactab.numeric.linear import independent_columns, sparse
 
 ScoreName: TypeAlias = Literal["pearson", "deviance", "probability"]
 Which: TypeAlias = int | Integers
 """One cell, or an array of them that broadcasts against the shifts."""
+_Place: TypeAlias = tuple[int, Which]
 
 LEFT_OUT = 50
 """All the tables outside the whole `Box` weigh less than e to minus this, of the observed one."""
@@ -36,46 +41,83 @@ class Box(NamedTuple):
     high: Integers
 
 
-class Cells:
-    """The cells of a reference set, numbered as in its fiber, under one ordering.
+class Total(NamedTuple):
+    """Some cells whose shifts, times their `signs`, add up to 0."""
 
-    `design` has independent rows, and a table is in the set just when they are 0 on its shifts.
+    cells: Integers
+    signs: Integers
+
+
+class Cells:
+    """The cells of a reference set that can change, under one ordering.
+
+    Cells of the table that always change by the same amount, up or down, are the members of one
+    cell here. So a 2x2 stratum is one cell, and so is a column of two. `design` has independent
+    rows, and a table is in the set just when they are 0 on its shifts.
     """
 
     def __init__(self, tables: Constrained, name: ScoreName, meter: Meter) -> None:
-        self.fiber, self.name, self.count = tables.fiber, name, len(tables.fiber.cells)
-        self.observed, self.fitted = self.fiber.observed, self.fiber.fitted
-        size = self.count * (len(self.fiber.fixed) + len(tables.covariates))
-        meter.spend(150 * size + 2e4 * self.count, 40 * size)
-        if self.fiber.counts.sum(dtype=float) > _LARGEST_TOTAL:
+        fiber = tables.fiber
+        self.fiber, self.name = fiber, name
+        size = len(fiber.cells) * (len(fiber.fixed) + len(tables.covariates))
+        meter.spend(200 * size + 3e4 * len(fiber.cells), 40 * size)
+        if fiber.counts.sum(dtype=float) > _LARGEST_TOTAL:
             raise meter.refusal("has counts too large to weigh in doubles")
         design = tables.design
+        basis = moves([sparse(column) for column in design.T], np.arange(design.shape[1]), meter)
+        self.members, self._signs = _tied_cells(basis)
+        """Row k has each cell's kth member, numbered as in the fiber. A sign of 0 marks a gap."""
+        self.count, self.df = self.members.shape[1], basis.shape[1]
+        design = (design[:, self.members] * self._signs).sum(axis=1)
+        self.totals = _totals(design)
         design = design[independent_columns(design.T)]
-        self.columns = [{int(k): int(a[k]) for k in np.flatnonzero(a)} for a in design.T]
-        self.design: Floats = design.astype(float)
-        self.df = self.count - len(design)
-        self._observed_cost = _poisson_cost(self.observed, self.fitted)
-        self._observed_term = self._term(self.observed, self.fitted)
-        least = self._term(np.floor(self.fitted).astype(np.int64), self.fitted)
-        self.least: Floats = (least if name == "probability" else 0) - self._observed_term
+        self.columns, self.design = [sparse(each) for each in design.T], design.astype(float)
+
+        self._observed, self._fitted = fiber.observed[self.members], fiber.fitted[self.members]
+        self._observed_costs = _poisson_cost(self._observed, self._fitted)
+        self._observed_terms = self._term(self._observed, self._fitted)
+        at_mode = _poisson_cost(self._fitted.astype(np.int64), self._fitted)
+        least = at_mode * (name == "probability") - self._observed_terms
+        self.least: Floats = (least * np.abs(self._signs)).sum(axis=0)
         """No score of a cell is below this."""
-        far = float(self._observed_term.sum() + self._observed_cost.sum())
-        self.rounding = 1e-10 + 1e-12 * (far + float(np.sqrt(4 * far * self.fitted).sum()))
+        self.centres: Floats = self._fitted[0] - self._observed[0]
+        """The shifts that lead to the fitted counts."""
+        far = float(self._observed_terms.sum() + self._observed_costs.sum())
+        self.rounding = 1e-10 + 1e-12 * (far + float(np.sqrt(4 * far * self._fitted).sum()))
         """Far more than doubles put a table's score out by near 0, or its cost below 0."""
 
+    def _counts(self, cell: Which, shifts: Integers) -> Iterator[tuple[Integers, Floats, _Place]]:
+        """Each member's counts and fitted count, and where its other figures are."""
+        for row in range(np.count_nonzero(self._signs[:, cell], axis=0).max(initial=1)):
+            place = row, cell
+            yield self._observed[place] + self._signs[place] * shifts, self._fitted[place], place
+
     def cost(self, cell: Which, shifts: Integers) -> Floats:
-        """−log of the Poisson probability, less that of the observed count."""
-        counts = self.observed[cell] + shifts
-        return _poisson_cost(counts, self.fitted[cell]) - self._observed_cost[cell]
+        """−log of the Poisson probability, less that of the observed count. It is convex."""
+        members = self._counts(cell, shifts)
+        return np.asarray(sum(_poisson_cost(n, m) - self._observed_costs[k] for n, m, k in members))
 
     def score(self, cell: Which, shifts: Integers) -> Floats:
-        """A cell's term in the ordering, less the observed term. It is convex in the shift."""
-        counts = self.observed[cell] + shifts
-        return self._term(counts, self.fitted[cell]) - self._observed_term[cell]
+        """A cell's term in the ordering, less the observed term. It is convex too."""
+        members = self._counts(cell, shifts)
+        return np.asarray(sum(self._term(n, m) - self._observed_terms[k] for n, m, k in members))
+
+    def rise(self, cell: int, shifts: Integers) -> Floats:
+        """How much the cost rises from each shift to the next, where there is a next."""
+        rises = (
+            self._signs[k] * np.log(np.maximum(n + (self._signs[k] > 0), 1) / m)
+            for n, m, k in self._counts(cell, shifts)
+        )
+        return np.asarray(sum(rises))
+
+    def curvature(self, cell: Which, shifts: Integers) -> Floats:
+        """Roughly, the second difference of the cost."""
+        members = self._counts(cell, shifts)
+        return np.asarray(sum(np.abs(self._signs[k]) / (n + 1.0) for n, _, k in members))
 
     def capped(self, cell: Which, scores: Floats) -> Floats:
         """Scores held down to what puts a table in the tail whatever its other cells are."""
-        return np.minimum(scores, self.least[cell] - self.least.sum())
+        return np.asarray(np.minimum(scores, self.least[cell] - self.least.sum()))
 
     def _term(self, counts: Integers, fitted: Floats) -> Floats:
         """Near the fit, all three are half a squared standard score."""
@@ -83,42 +125,73 @@ class Cells:
             return (counts - fitted) ** 2 / (2 * fitted)
         return (_poisson_cost if self.name == "probability" else _half_deviance)(counts, fitted)
 
-    def whole(self, meter: Meter) -> Box:
+    def tables(self, shifts: Integers) -> Counts:
+        """Rows of shifts as a stack of tables."""
+        values = np.tile(self.fiber.observed, (len(shifts), 1))
+        for members, signs in zip(self.members, self._signs, strict=True):
+            values[:, members] += shifts * signs
+        return self.fiber.tables(values)
+
+    def whole(self) -> Box:
         """A box that holds every table but those that are `LEFT_OUT`."""
-        # By Bernstein's inequality, a Poisson count is beyond this reach with chance < 2 e^(−depth).
-        depth = self._observed_cost.sum() + LEFT_OUT + math.log(2 * self.count) + 1
-        reach = np.sqrt(2 * depth * self.fitted) + depth
-        most = self.fiber.fixed[self.fiber.totals].min(axis=1)
-        low, high = np.maximum(self.fitted - reach, 0), np.minimum(self.fitted + reach + 1, most)
-        moving = moves(self.columns, np.arange(self.count), meter).any(axis=1)
-        ends = (np.where(moving, end.astype(np.int64) - self.observed, 0) for end in (low, high))
-        box = self.tightened(Box(*ends))
+        # By Bernstein's inequality, a Poisson count passes this reach with chance < 2 e^(−depth).
+        depth = self._observed_costs.sum() + LEFT_OUT + math.log(2 * self.members.size) + 1
+        reach = np.sqrt(2 * depth * self._fitted) + depth
+        most = self.fiber.fixed[self.fiber.totals].min(axis=1)[self.members]
+        ends = np.maximum(self._fitted - reach, 0), np.minimum(self._fitted + reach + 1, most)
+        shifts = (np.array(ends).astype(np.int64) - self._observed) * self._signs
+        low = np.where(self._signs, shifts.min(axis=0), -_LARGEST_TOTAL).max(axis=0)
+        high = np.where(self._signs, shifts.max(axis=0), _LARGEST_TOTAL).min(axis=0)
+        box = self.tightened(Box(low, high))
         assert box is not None
         return box
 
     def tightened(self, box: Box) -> Box | None:
-        """A box less the shifts that the other cells of a total cannot make up for, if any remain."""
-        totals, (low, high) = self.fiber.totals, box
-        for _ in range(8):
-            lows, highs = (self._sums(end)[totals] for end in (low, high))
-            tighter = Box(high - highs.min(axis=1), low - lows.max(axis=1))
-            if (tighter.low <= low).all() and (tighter.high >= high).all():
+        """A box less the shifts that the rest of a total cannot make up for, if any remain."""
+        low, high = box.low.copy(), box.high.copy()
+        for _ in range(4):
+            before = (high - low).sum()
+            for cells, signs in self.totals:
+                ends = low[cells] * signs, high[cells] * signs
+                down, up = -np.minimum(*ends).sum(), np.maximum(*ends).sum()
+                if min(down, up) < 0:
+                    return None
+                top = low[cells] + np.where(signs > 0, down, up)
+                low[cells] = np.maximum(low[cells], high[cells] - np.where(signs > 0, up, down))
+                high[cells] = np.minimum(high[cells], top)
+            if (high - low).sum() == before:
                 break
-            low, high = np.maximum(low, tighter.low), np.minimum(high, tighter.high)
-            if (low > high).any():
-                return None
         return Box(low, high)
 
-    def _sums(self, values: Integers) -> Integers:
-        sums = np.zeros_like(self.fiber.fixed)
-        np.add.at(sums, self.fiber.totals, values[:, None])
-        return sums
+
+def _tied_cells(basis: Floats) -> tuple[Integers, Integers]:
+    """The members of each cell and their signs, from the moves. Gaps repeat the first member."""
+    groups = defaultdict(list)
+    for member, row in enumerate(basis.astype(np.int64)):
+        if row.any():
+            sign = np.sign(row[row != 0][0])
+            groups[(sign * row).tobytes()].append((member, sign))
+    most = max(map(len, groups.values()))
+    filled = np.array([each + [(each[0][0], 0)] * (most - len(each)) for each in groups.values()])
+    return filled[..., 0].T, filled[..., 1].T * filled[:, 0, 1]
+
+
+def _totals(design: NDArray[np.object_]) -> list[Total]:
+    """The distinct rows of a design that are plain sums and differences of several cells."""
+    found = {}
+    for row in design:
+        cells = np.flatnonzero(row)
+        if len(cells) > 1 and (np.abs(row[cells]) == 1).all():
+            signs = (row[cells] * row[cells[0]]).astype(np.int64)
+            found[cells.tobytes(), signs.tobytes()] = Total(cells, signs)
+    return list(found.values())
 
 
 def _half_deviance(counts: Integers, fitted: Floats) -> Floats:
     """n log(n / m) − (n − m), out by roundings of n − m and not of n."""
     departures = counts - fitted
-    return counts * np.log1p((np.maximum(counts, 1) - fitted) / fitted) - departures
+    logs = np.log1p((np.maximum(counts, 1) - fitted) / fitted)
+    return np.asarray(counts * logs - departures)
 
 
 def _poisson_cost(counts: Integers, fitted: Floats) -> Floats:

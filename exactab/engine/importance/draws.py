@@ -61,14 +61,20 @@ def log_mean_of(logs: Floats) -> float:
 def draw_work(guide: Guide) -> tuple[float, float]:
     """The work of each draw, and that of each batch of them."""
     cells, df = guide.basis.shape
+    members = len(guide.region.tilt.bins.cells.members)
     each = cells * (12 + df / 25) + df * df / 5
     for stage in guide.stages:
         values = min(CANDIDATES, (stage.lead.high - stage.lead.low) // stage.lead.rate + 1)
         terms = len(stage.cells) + len(stage.totals)
         wide = sum(factor.high - factor.low > 4096 for factor in stage.cells)
-        each += 30 + 8 * terms + values * (6 + 2 * terms + 15 * wide) + 100 * (values == CANDIDATES)
+        each += (
+            30
+            + 8 * terms
+            + values * (6 + 2 * terms + 15 * wide * members)
+            + 100 * (values == CANDIDATES)
+        )
     halvings = min(factor.high - factor.low for factor in guide.last).bit_length() + 3
-    each += halvings * len(guide.last) * 60
+    each += halvings * len(guide.last) * members * 60
     return each, 1.5e5 * df + 2e4 * cells + 3e5 * halvings
 
 
@@ -122,9 +128,8 @@ def _finished(walk: Walk, judge: Judge, whole: bool) -> Tally:
     signs = np.sign(ends.scores)
     if len(close := np.flatnonzero(np.abs(ends.scores) <= judge.slack)):
         last = np.outer(ends.multiples[close], guide.basis[:, -1].astype(np.int64))
-        values = cells.observed + shifts.T[ends.owners[close]] + last
-        signs[close] = judge.compare(cells.fiber.tables(values))
-    same = (ends.multiples == 0) & ~multiples.any(axis=0)[ends.owners]
+        signs[close] = judge.compare(cells.tables(shifts.T[ends.owners[close]] + last))
+    same = (ends.multiples == 0) & (np.count_nonzero(multiples, axis=0) == 0)[ends.owners]
     shares = np.select([same, signs > 0, signs == 0], [judge.halves[k] / 2 for k in (2, 0, 1)])
     draws, count = alive[ends.owners], len(walk.family)
     logs = walk.balance[draws] - walk.rating[draws] - ends.costs - ends.log_chances

@@ -8,7 +8,6 @@ each total by the true law of the sum of its unsettled cells. So the log of the 
     −½ Σ innovations² + Σ over settled cells and over totals of log(true law / normal law).
 """
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -57,12 +56,16 @@ class Ruler(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """One move. It settles some `cells`, among them its `lead`, and so changes some `totals`."""
+    """One move. It settles some `cells`, among them its `lead`, and so changes some `totals`.
+
+    `parts` has a total, a cell and its sign there, for each such cell of each such total.
+    """
 
     lead: Factor
     ruler: Ruler
     cells: list[Factor]
     totals: list[Factor]
+    parts: list[tuple[int, int, int]]
 
 
 @dataclass(eq=False)
@@ -85,7 +88,7 @@ def guide(region: Region, meter: Meter) -> Guide:
     """Plan the draws of a region."""
     tilt, cells = region.tilt, region.tilt.bins.cells
     meter.spend(
-        cells.count * (cells.df**2 / 15 + 1.2e5 * (1 + len(cells.fiber.margins))),
+        cells.count * (cells.df**2 / 15 + 1.2e5) + 1.2e5 * sum(len(x.cells) for x in cells.totals),
         32 * cells.count * cells.df + 4e4 * cells.count,
     )
     order = _order(tilt, meter)
@@ -94,17 +97,16 @@ def guide(region: Region, meter: Meter) -> Guide:
     scaled = basis / spreads[:, None]
     precision = scaled.T @ scaled
     precision[np.diag_indices_from(precision)] *= 1 + 1e-12
-    whitening = np.linalg.cholesky(precision[::-1, ::-1]).T[::-1, ::-1].copy()
+    whitening = np.linalg.cholesky(precision[::-1, ::-1]).T[::-1, ::-1].astype(float, order="C")
     centre = np.linalg.solve(whitening.T, scaled.T @ (tilt.means / spreads))
-    # Cells that no move changes are settled from the start, at stage −1.
     settling = np.where(basis != 0, np.arange(cells.df), -1).max(axis=1)
-    rates = np.where(settling < 0, 0, basis[np.arange(cells.count), settling]).astype(np.int64)
-    totals, stages = _total_factors(region, settling, rates), []
+    rates, stages = basis[np.arange(cells.count), settling].astype(np.int64), []
     for move, lead in enumerate(leading_cells(basis, order).tolist()[:-1]):
         settled = np.flatnonzero(settling == move).tolist()
         factors = [_cell_factor(region, cell, int(rates[cell])) for cell in settled]
         own = factors[settled.index(lead)]
-        stages.append(Stage(own, _ruler(tilt, lead, own.rate), factors, totals[move]))
+        stages.append(Stage(own, _ruler(tilt, lead, own.rate), factors, [], []))
+    _add_totals(region, settling, rates, stages)
     moving = np.flatnonzero(basis[:, -1]).tolist()
     last = [_cell_factor(region, cell, int(rates[cell])) for cell in moving]
     return Guide(region, basis, whitening, centre, stages, last)
@@ -117,9 +119,9 @@ def _order(tilt: Tilt, meter: Meter) -> Integers:
     """
     cells, fiber = tilt.bins.cells, tilt.bins.cells.fiber
     table, shape = np.zeros(fiber.counts.shape), fiber.counts.shape
-    table.flat[fiber.cells] = np.log1p(tilt.variances)
+    table.flat[fiber.cells[cells.members]] = np.log1p(tilt.variances)
     axes = sorted(range(len(shape)), key=lambda a: (all(a in m for m in fiber.margins), shape[a]))
-    levels = np.unravel_index(fiber.cells, shape)
+    levels = np.unravel_index(fiber.cells[cells.members[0]], shape)
     ranks = [margin_totals(table, (a,)).ravel().argsort().argsort()[levels[a]] for a in axes]
     sweep = np.lexsort(ranks)
     # Variances that are alike count as equal, so that the sweep decides.
@@ -151,66 +153,63 @@ def _looked_up(table: Floats, first: int, width: int, values: Integers) -> Float
     return table.take(places if width == 1 else places // width, mode="clip")
 
 
-def _total_factors(region: Region, settling: Integers, rates: Integers) -> dict[int, list[Factor]]:
-    """For each stage, the totals in which it settles a cell."""
-    (lows, highs), fiber = region.box, region.tilt.bins.cells.fiber
-    members, found = defaultdict(list), defaultdict(list)
-    for cell in np.argsort(-settling, kind="stable").tolist():
-        for total in fiber.totals[cell].tolist() if settling[cell] >= 0 else ():
-            members[total].append(cell)
-    laws = [_likely_part(region.tilt, cell) for cell in range(len(settling))]
-    for total, group in members.items():
-        reach = min(
-            sum(laws[cell].edges[-1] - laws[cell].edges[0] for cell in group),
-            highs[group].sum() - lows[group].sum(),
-        )
-        span = min(reach, fiber.fixed[total])
-        rest, low, high = _Sum(region.tilt, 1 + int(span // _TOTAL_BINS), span), 0, 0
-        for stage in dict.fromkeys(settling[group].tolist()):
-            settled = [cell for cell in group if settling[cell] == stage]
-            rate = -int(rates[settled].sum())
-            found[stage].append(Factor(total, rate, low, high, rest.correction()))
-            for cell in settled:
-                rest.add(cell, laws[cell])
-                low, high = low + int(lows[cell]), high + int(highs[cell])
-    return found
+def _add_totals(region: Region, settling: Integers, rates: Integers, stages: list[Stage]) -> None:
+    """Give each stage the totals in which it settles a cell."""
+    (lows, highs), tilt = region
+    for total, (cells, signs) in enumerate(tilt.bins.cells.totals):
+        laws = [_likely_part(tilt, cell, sign) for cell, sign in zip(cells, signs, strict=True)]
+        least, most = np.sort([lows[cells] * signs, highs[cells] * signs], axis=0)
+        span = int(min(sum(law.edges[-1] - law.edges[0] for law in laws), -least.sum()))
+        rest = _Sum(1 + span // _TOTAL_BINS, span)
+        for move in np.unique(settling[cells])[::-1].tolist():
+            now, later = np.flatnonzero(settling[cells] == move), settling[cells] > move
+            if move < len(stages):
+                rate = -int(signs[now] @ rates[cells[now]])
+                low, high = int(least[later].sum()), int(most[later].sum())
+                stages[move].totals.append(Factor(total, rate, low, high, rest.correction()))
+                stages[move].parts.extend((total, int(cells[k]), int(signs[k])) for k in now)
+            for place in now:
+                rest.add(laws[place])
 
 
 class _Law(NamedTuple):
-    """A cell's chance of a shift from each edge up to the next."""
+    """The chance of a value from each edge up to the next, and the mean."""
 
     edges: Integers
     chances: Floats
+    mean: float
 
 
-def _likely_part(tilt: Tilt, cell: int) -> _Law:
+def _likely_part(tilt: Tilt, cell: int, sign: int) -> _Law:
+    """The law of a cell's shift times a sign, without its faint ends."""
     bins, own = tilt.bins, tilt.bins.of(cell)
     kept = own.start + np.flatnonzero(tilt.chances[own] > _FAINT)
     part = slice(kept[0], kept[-1] + 1)
     edges = np.append(bins.first[part], bins.first[kept[-1]] + bins.width[kept[-1]])
-    return _Law(edges, tilt.chances[part])
+    edges = edges if sign > 0 else 1 - edges[::-1]
+    return _Law(edges, tilt.chances[part][::sign], sign * tilt.means[cell])
 
 
 class _Sum:
     """The law of a sum of shifts, in bins of one `width`, for `span` up from its least value."""
 
-    def __init__(self, tilt: Tilt, width: int, span: int) -> None:
-        self._tilt, self._width, self._length = tilt, width, span // width + 2
+    def __init__(self, width: int, span: int) -> None:
+        self._width, self._length = width, span // width + 2
         self._chances = np.ones(1)
         self._mean = self._binned_mean = self._binned_variance = 0.0
 
-    def add(self, cell: int, law: _Law) -> None:
+    def add(self, law: _Law) -> None:
         """Add one more cell."""
         marks = np.arange(law.edges[0], law.edges[-1] + self._width, self._width)
         # Each tail is taken from its own end, where the running total has not lost its digits.
         below = np.diff(np.interp(marks, law.edges, running_totals(law.chances)))
         above = -np.diff(np.interp(marks, law.edges, running_totals(law.chances[::-1])[::-1]))
-        chances = np.where(marks[1:] < self._tilt.means[cell], below, above)
+        chances = np.where(marks[1:] < law.mean, below, above)
         places = np.arange(len(chances))
-        mean = chances @ places
-        self._mean += self._tilt.means[cell]
+        mean = float(chances @ places)
+        self._mean += law.mean
         self._binned_mean += mean
-        self._binned_variance += chances @ (places - mean) ** 2 + _SLACK / self._width**2
+        self._binned_variance += float(chances @ (places - mean) ** 2) + _SLACK / self._width**2
         self._chances = np.convolve(self._chances, chances)[: self._length]
         self._chances[self._chances < 1e-100] = 0
 

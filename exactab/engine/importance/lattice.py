@@ -22,7 +22,7 @@ def moves(columns: Sequence[Vector], order: Integers, meter: Meter) -> Floats:
     """
     # Each vector is a change to the statistics, and from `tags` on the change to the cells that
     # makes it. Euclid's steps can be undone in integers, so the vectors always span every change.
-    tags = 1 + max(position for column in columns for position in column)
+    tags = 1 + max((position for column in columns for position in column), default=0)
     pivots: dict[int, Vector] = {}
     found: list[Vector] = []
     for cell in reversed(order.tolist()):

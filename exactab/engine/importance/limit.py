@@ -43,13 +43,13 @@ def _log_terms(region: Region, cell: int, summed: bool) -> float:
     cells, low, high = tilt.bins.cells, int(lows[cell]), int(highs[cell])
     first = np.arange(low, high + 1, 1 + (high - low) // _MOST_RUNS)
     ends = np.stack([first, np.append(first[1:] - 1, high)])
-    rise = np.log((cells.observed[cell] + first + 1) / cells.fitted[cell])
-    costs, scores = cells.cost(cell, first) + rise * (ends - first), cells.score(cell, ends)
+    costs = cells.cost(cell, first) + cells.rise(cell, first) * (ends - first)
+    scores = cells.score(cell, ends)
     rest = tilt.slopes[cell] * ends - costs
     cap = cells.capped(cell, np.array(math.inf))
     logs = np.minimum(*((rest + tilt.strength * each).max(axis=0) for each in (scores, cap)))
-    reach = np.abs(ends) + abs(cells.observed[cell] - cells.fitted[cell])
+    reach = len(cells.members) * (np.abs(ends) + abs(cells.centres[cell]) + 200)
     pull = np.abs(tilt.multipliers) @ np.abs(cells.design[:, cell])
-    sizes = np.abs(costs) + np.abs(scores) + cap - cells.least[cell] + reach * (50 + pull) + 1e4
+    sizes = np.abs(costs) + np.abs(scores) + cap - cells.least[cell] + reach * (50 + pull)
     logs += _ROUNDING * (1 + tilt.strength) * sizes.max(axis=0)
     return float(np.logaddexp.reduce(logs + np.log(ends[1] - first + 1)) if summed else logs.max())

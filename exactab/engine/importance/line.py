@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from exactab.engine.importance.guide import Guide
 from exactab.engine.importance.walk import feasible
@@ -76,8 +77,8 @@ class Lines:
         filled = np.flatnonzero(low <= high)
         high = np.maximum(low, high)
         peak = np.minimum(np.maximum(mode, low), high)
-        counts = self._cells.observed[self._moving] + self._shifts(peak)
-        curvature = (self._rates**2 / (counts + 1.0)).sum(axis=0)
+        curvatures = self._cells.curvature(self._moving, self._shifts(peak))
+        curvature = (self._rates**2 * curvatures).sum(axis=0)
         slope = self._cost(peak + np.sign(peak - mode)) - self._cost(peak)
         decay = np.clip(np.maximum(0.85 * slope, np.sqrt(curvature)), 1e-12, 3)
         # The chance of k steps from the peak is in proportion to e^(−decay × k).
@@ -91,10 +92,13 @@ class Lines:
         log_chance = np.log(-np.expm1(-decay) / (above + below)) - decay * np.abs(multiples - peak)
         costs = self._cost(multiples)
         scores = costs if self._cells.name == "probability" else self._score(multiples)
-        return Ends(*(x[filled] for x in (self._owners, multiples, log_chance, costs, scores)))
+        floats = (each[filled] for each in (log_chance, costs, scores))
+        return Ends(self._owners[filled], multiples[filled], *floats)
 
 
-def _first(holds: Callable[[Integers], Integers], low: Integers, stop: Integers) -> Integers:
+def _first(
+    holds: Callable[[Integers], NDArray[np.bool_]], low: Integers, stop: Integers
+) -> Integers:
     """The first number from `low` at which something holds for good, or else `stop`."""
     while (open_ := low < stop).any():
         middle = (low + stop) >> 1
@@ -108,4 +112,4 @@ def _tabulated(function: Callable[[int, Integers], Floats], cell: int, shifts: I
     low, high = shifts.min(initial=2**60), shifts.max(initial=-(2**60))
     if not 0 <= 2 * (high - low) <= len(shifts):
         return function(cell, shifts)
-    return function(cell, np.arange(low, high + 1)).take(shifts - low)
+    return np.asarray(function(cell, np.arange(low, high + 1)).take(shifts - low))

@@ -85,7 +85,7 @@ class TailSampler:
         self._rng, self._additive = np.random.default_rng(seed), judge.slack < math.inf
         self._allowance = min(ALLOWANCE, 0.7 * (meter.work_limit - meter.work))
         self._stop = meter.work + self._allowance
-        box = cells.whole(meter)
+        box = cells.whole()
         self._null = self._tried(guide(Region(box, untilted(cells, box, meter)), meter), True)
 
     def tail(self, samples: int | None) -> SampledTail:
@@ -108,8 +108,7 @@ class TailSampler:
         error = math.inf
         if drawn.effective_size:
             gaps = np.exp(drawn.log_tails - log_tail) - np.exp(drawn.log_totals - log_total)
-            # If hardly any draws fall short of the tail, their spread says too little.
-            error = max(_standard_error(gaps), 1 / drawn.effective_size)
+            error = _standard_error(gaps)
         log_pvalue, whole = min(log_tail - log_total, 0), null.guide.region
         return self._judged(log_pvalue, error, [drawn], [whole], [[whole]], total_drawn=True)
 
@@ -203,8 +202,8 @@ class TailSampler:
         log_tail = np.logaddexp.reduce(logs)
         effective = math.exp(2 * log_tail - log_squares) if log_tail > -math.inf else 0.0
         trusted = effective >= FEWEST_EFFECTIVE and error <= WORST_ERROR
-        # In a tiny reference set the draws may all agree, and only rounding is left.
-        error = max(error, self._cells.rounding)
+        # In a tiny reference set, or a tail that is nearly all of it, the draws may all agree.
+        error = max(error, 1 / max(effective, 1))
         if not trusted:
             log_pvalue, error = self._log_limit(partitions), 0
         return SampledTail(

@@ -18,7 +18,7 @@ from exactab.engine.loglinear.arrays import Floats, Integers, fan
 
 _EVEN_BINS = 32
 _RELEVANT, _COARSE = 14, 2
-"""Bins within the first of a cell's top log density are split if neighbours differ by the second."""
+"""Bins within the first of the top log density are split if neighbours differ by the second."""
 _LUMP = 1 / (2 * math.pi)
 """Added to a variance, this keeps a normal density from passing 1, as no chance does."""
 _MOST_STEPS = 60
@@ -40,7 +40,7 @@ class Bins:
         """Even bins, and finer ones where a law may peak: at the box's ends and at the fit."""
         low, stop = box.low[:, None], box.high[:, None] + 1
         steps = 2 ** np.arange(int((stop - low).max()).bit_length())
-        fit = (cells.fitted - cells.observed).astype(np.int64)[:, None]
+        fit = cells.centres.astype(np.int64)[:, None]
         even = low + np.arange(_EVEN_BINS) * -((low - stop) // _EVEN_BINS)
         edges = np.hstack([even, stop, low + steps, stop - steps, fit + steps, fit - steps])
         edges = np.sort(np.clip(edges, low, stop), axis=1)
@@ -101,7 +101,7 @@ class Tilt:
     @cached_property
     def log_densities(self) -> Floats:
         """The log chance of one shift in each bin."""
-        return self.log_chances - np.log(self.bins.width)
+        return np.asarray(self.log_chances - np.log(self.bins.width))
 
     @cached_property
     def _gaps(self) -> Floats:

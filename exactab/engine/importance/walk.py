@@ -1,12 +1,9 @@
 """Drawing a guide's moves in turn, for many tables at once.
 
-The draws go in islands that share nothing. After each stage, for any function g of the moves so far,
-an island's mean of weight × g is unbiased for the sum of g over all part-tables. Choosing a value
-keeps that true, and so does resampling within an island.
+The draws go in islands that share nothing. After each stage, for any function g of the moves so
+far, an island's mean of weight × g is unbiased for the sum of g over all part-tables. Choosing a
+value keeps that true, and so does resampling within an island.
 """
-
-import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,8 +17,8 @@ DEAD = -1e300
 class Walk:
     """`islands` × `size` part-tables, each column of `multiples` being one.
 
-    A draw's log weight is `balance` − `rating`, where `rating` is the log of the guide. Draws of one
-    `family` descend from one first draw.
+    A draw's log weight is `balance` − `rating`, where `rating` is the log of the guide. Draws of
+    one `family` descend from one first draw.
     """
 
     def __init__(self, guide: Guide, islands: int, size: int, rng: np.random.Generator) -> None:
@@ -39,10 +36,9 @@ class Walk:
         closed = np.zeros(count, dtype=np.int64), np.zeros(count)
         cells = {each.place: self._shifts(each.place, move) for each in stage.cells}
         rests = {each.place: self._rests.pop(each.place, closed) for each in stage.totals}
-        starts = {total: rest.copy() for total, (rest, _) in rests.items()}
-        for cell, shifts in cells.items():
-            for total in guide.region.tilt.bins.cells.fiber.totals[cell].tolist():
-                starts[total] -= shifts
+        starts = {total: rest for total, (rest, _) in rests.items()}
+        for total, cell, sign in stage.parts:
+            starts[total] = starts[total] - sign * cells[cell]
         open_totals = [each for each in stage.totals if each.low < each.high]
         terms = [(each, cells[each.place]) for each in stage.cells]
         terms += [(each, starts[each.place]) for each in open_totals]
@@ -95,7 +91,7 @@ class Walk:
 
 
 def feasible(terms: list[tuple[Factor, Integers]]) -> tuple[Integers, Integers]:
-    """The least and greatest multiples of a move that keep each factor, from its start, in range."""
+    """The least and greatest multiples of a move that keep each factor, so started, in range."""
     low, high = np.full(len(terms[0][1]), -(2**60)), np.full(len(terms[0][1]), 2**60)
     for factor, start in terms:
         down, up, size = start - factor.low, factor.high - start, abs(factor.rate)
@@ -144,7 +140,7 @@ def _choice(logs: Floats, rng: np.random.Generator) -> tuple[Integers, Floats]:
     """The flat position of one entry from each column, chosen by weight; and the log total."""
     tops, count = logs.max(axis=0), logs.shape[1]
     logs -= tops
-    # Weights never underflow to 0 unless dead, so the error is at most e^(−700) of a column's total.
+    # Subnormal numbers are slow, and no random double can tell e^(−700) from 0.
     totals = np.exp(np.maximum(logs, -700, out=logs), out=logs)
     for row in range(1, len(totals)):
         totals[row] += totals[row - 1]

@@ -248,7 +248,7 @@ def test_past_the_budget_the_error_names_the_way_forward():
             xt.loglinear_test(cube, PAIRS, method=method, budget=budget)
     assert xt.fisher_exact(JOB, method="auto").method == "exact"
     sampled = xt.fisher_exact(PAST_THE_BUDGET, method="auto", samples=500, budget=budget)
-    assert sampled.method == "monte-carlo"
+    assert sampled.method == "importance"
     assert xt.loglinear_test(cube, PAIRS, method="auto", budget=budget).method in (
         "importance",
         "asymptotic",

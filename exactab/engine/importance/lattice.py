@@ -18,7 +18,7 @@ def moves(columns: Sequence[Vector], order: Integers, meter: Meter) -> Floats:
     changes no cell that is earlier in `order`, and leads from a later cell than the move before.
 
     >>> moves([{0: 2}, {0: 4}, {0: 3}], np.arange(3), Meter()).T.astype(int).tolist()
-    [[1, 1, -2], [0, 3, -4]]
+    [[1, -2, 2], [0, 3, -4]]
     """
     # Each vector is a change to the statistics, and from `tags` on the change to the cells that
     # makes it. Euclid's steps can be undone in integers, so the vectors always span every change.

@@ -39,11 +39,12 @@ class WorkQuota:
 
     def share(self, rung: Rung, usual: float, most: float) -> float:
         """The work allowed to one attempt."""
-        fair = min(self.left / 2, most)
+        fair, least = min(self.left / 2, most), min(usual * _LEAST_SHARE, most)
+        kept = math.exp2(-self.wasted.get(rung.method, 0) / _WASTE_THAT_HALVES)
         if "samples" in rung.takes:
-            fair = min(fair, self.sampling / self.tests)
-        fair *= 0.5 ** (self.wasted.get(rung.method, 0) / _WASTE_THAT_HALVES)
-        return min(max(fair, usual * _LEAST_SHARE), most)
+            # A sampler uses all that it is given before it refuses, so its least share shrinks too.
+            return kept**2 * max(min(fair, self.sampling / self.tests), least)
+        return max(kept * fair, least)
 
     def charge(self, rung: Rung, work: float, answered: bool) -> None:
         """Count the work of an attempt."""

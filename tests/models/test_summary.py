@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import exactab as xt
+from exactab.inference.descent import WorkQuota
 from exactab.inference.nulls.joint import JointSlice
+from exactab.inference.rungs.exact import EXACT
+from exactab.inference.rungs.linear_importance import LINEAR_IMPORTANCE
 
 
 def frame(seed):
@@ -35,3 +38,15 @@ def test_firth_is_advised_where_conditioning_leaves_nothing():
     assert "method='firth'" in xt.Logistic([0, 1, 1, 0, 1], design).test("A").notes[-1]
     aliased = xt.Logistic([0, 1, 1], [[1, 2], [2, 4], [3, 6]]).test("A")
     assert "firth" not in " ".join(aliased.notes)
+
+
+def test_hopeless_terms_are_given_less_and_less():
+    quota, given = WorkQuota(60e9, sampling=12e9, tests=20), []
+    for _ in range(20):
+        given.append(quota.share(LINEAR_IMPORTANCE, 10e9, 10e9))
+        quota.charge(LINEAR_IMPORTANCE, given[-1], answered=False)
+        quota.tests -= 1
+    assert given[0] == 12e9 / 20
+    assert sum(given) < 7e9
+    # The samplers' refusals say nothing of the exact method.
+    assert quota.share(EXACT, 3e9, 12e9) == 12e9

@@ -2,5 +2,6 @@
 
 `tables` holds one with structural zeros, or with fixed totals of any integer covariates. Its
 `network` is weighed as a log-linear model's is, against its `totals`, and `sampling` draws from it.
-`multinomial` fixes only the total, and gives the cells unequal chances.
+Its expected counts are a `fit`. `multinomial` fixes only the total, and gives the cells
+unequal chances.
 """

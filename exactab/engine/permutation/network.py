@@ -63,10 +63,14 @@ class Half:
         self._add(source, self._places[column], np.broadcast_to(gains, room.shape)[room])
 
     def add_ranked_row(self, total: int, sign: int) -> None:
-        """A row whose subjects gain `sign` for each earlier one to their left, and lose it for
-        each to their right."""
+        """One more row, a cell at a time.
+
+        A subject gains `sign` for each of the earlier rows' subjects to its left, and loses it for
+        each to its right.
+        """
         if total == 1:
-            return self.add_subject(sign * left_less_right(self.used))
+            self.add_subject(sign * left_less_right(self.used))
+            return
         earlier = int(self.used[:, 0].sum())
         for j, place in enumerate(self._places):
             used = self.used
@@ -80,7 +84,6 @@ class Half:
             gains = sign * (left_less_right(used)[j] - placed)
             pairs = waiting[source] * (total + 1) + count
             self._add(source, count * place, count * gains[source], pairs, total + 1)
-        return None
 
     def _charge(self, arcs: int) -> None:
         memory = self.nbytes + _BYTES_TO_BUILD_AN_ARC * arcs

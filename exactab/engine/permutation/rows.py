@@ -131,7 +131,7 @@ class _Tables:
         reach = self._score.reach
         return np.asarray(nodes * self._span + np.clip(scores, -reach, reach + 1))
 
-    def parts(self, sizes: Integers, stage: str) -> Iterator[slice]:
+    def parts(self, sizes: NDArray[np.float64], stage: str) -> Iterator[slice]:
         """Runs of nodes with few enough paths to stay in the cache, and nodes for `places`."""
         self._meter.require(self._held, _WORK_PER_PATH * float(sizes.sum()))
         least = _BATCH * self._span / 2**61

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from math import perm
 
 import numpy as np
 
@@ -90,15 +91,12 @@ class Concordance(NullModel):
         if n < 2:
             return Fraction(0), Fraction(0)
 
-        def untied(terms: tuple[int, ...]) -> int:
-            """Ordered pairs or triples that are not all in one row, times those for columns."""
-            own = [
-                [np.prod([t - x for x in terms], dtype=object) for t in (n, *m)] for m in margins
-            ]
-            return int((own[0][0] - sum(own[0][1:])) * (own[1][0] - sum(own[1][1:])))
+        def untied(k: int) -> Fraction:
+            """The ordered k-tuples not all in one row, times those for columns, over them all."""
+            rows, columns = (perm(n, k) - sum(perm(total, k) for total in each) for each in margins)
+            return Fraction(rows * columns, perm(n, k) or 1)
 
-        variance = Fraction(untied((0, 1)), 2 * n * (n - 1))
-        variance += Fraction(untied((0, 1, 2)), 9 * n * (n - 1) * (n - 2) or 1)
+        variance = untied(2) / 2 + untied(3) / 9
         return Fraction(self.pairs, 2), variance / 4
 
     def exact(self, statistic: Statistic, options: Options, meter: Meter) -> Answer:
@@ -127,24 +125,21 @@ class Concordance(NullModel):
         counts = self.counts.astype(object)
         outside = counts.sum() - counts.sum(axis=1, keepdims=True)
         scores = np.repeat(outside * Fraction(1, 4), counts.shape[1], axis=1)
-        if len(counts) == 2:
-            scores[1] += left_less_right(counts.sum(axis=0)) * HALF
-        else:
-            scores[:, 1] += left_less_right(counts.sum(axis=1)) * HALF
+        second, along = (scores[1], 0) if len(counts) == 2 else (scores[:, 1], 1)
+        second += [Fraction(rank, 2) for rank in left_less_right(counts.sum(axis=along))]
         return ScoredTables(self.table, scores, "J")
 
     def _tail_alone(self, rule: Rule, meter: Meter) -> Answer:
-        s, far = self.excess, self.pairs + 1
-        spans = [range(-far, s), range(s, s + 1)]
+        s, size = self.excess, abs(self.excess)
+        own = range(s, s + 1)
         if rule.ordering == "score":
-            spans = [range(1 - abs(s), abs(s)), range(-abs(s), abs(s) + 1)][not s :]
-            spans += [range(s, s + 1)] * (rule.midp == "observed")
-        found = concordance_within(self.counts, spans, meter)
-        if rule.ordering == "score":
-            inside, within, *own = [Fraction(0)] * (not s) + found
-            tail = Tail(1 - within, within - inside, own[0] if own else within - inside)
+            spans = [range(1 - size, max(size, 1)), range(-size, size + 1)]
+            # The observed value's own probability is found only if mid-p sets it apart.
+            spans += [own] * (rule.midp == "observed")
+            inside, within, *alone = concordance_within(self.counts, spans, meter)
+            tail = Tail(1 - within, within - inside, alone[0] if alone else within - inside)
         else:
-            below, at = found
+            below, at = concordance_within(self.counts, [range(-self.pairs, s), own], meter)
             above = 1 - below - at
             beyond = {"less": below, "greater": above}.get(rule.ordering, min(below, above))
             tail = Tail(beyond, at, at)

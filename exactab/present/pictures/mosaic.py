@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -147,8 +147,7 @@ def _name_levels(ax: Axes, table: Table, axis: int, tiles: list[Tile]) -> None:
     texts = [label(x, 22 if way or not upright else max(int(room), 1)) for x in names]
     if way or not upright:
         middles = _spread(middles, 0.045 if way else 0.026)
-    sides: list[Any] = [lambda _: ax, lambda _: ax, ax.secondary_xaxis, ax.secondary_yaxis]
-    holder = sides[axis](("", "", "top", "right")[axis])
+    holder = ax if axis < 2 else ax.secondary_yaxis("right") if way else ax.secondary_xaxis("top")
     scale = holder.yaxis if way else holder.xaxis
     scale.set_ticks(middles, texts, rotation=0 if upright else 90)
     scale.set_tick_params(length=0, labelsize=8.5)

@@ -49,8 +49,6 @@ _RULES = {
 }
 
 
-@DERIVATION.of(Concordance)
-@DERIVATION.of(ScoredTables)
 def fixed_margins(result: Result, null: NullModel) -> list[Step]:
     """Both margins are fixed."""
     several = null.strata is not None and len(null.strata.counts) > 1
@@ -64,6 +62,10 @@ def fixed_margins(result: Result, null: NullModel) -> list[Step]:
             "This holds in each stratum, and the strata are independent." * several,
         )
     ]
+
+
+DERIVATION.of(Concordance)(fixed_margins)
+DERIVATION.of(ScoredTables)(fixed_margins)
 
 
 @DERIVATION.of(ScoredTail)

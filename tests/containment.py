@@ -83,7 +83,7 @@ def on_small_grids(inversion, problem, share):
     """The inversion's plan with each side cut to a share, and its bounds on weights made anew."""
     plan, meter = inversion.plan, problem.meter
     grids = [Grid(g.block, fast_shape(share * n for n in g.shape), meter) for g in plan.grids]
-    aliasing = SumAliasing([grid.block for grid in grids], plan.centre, 1e-6, meter)
+    aliasing = SumAliasing([grid.block for grid in grids], plan.centre, inversion._leeway, meter)
     layouts = list(zip(grids, plan.centre.centrings, strict=True))
     weights = [sum(Tilted(g, t, c, meter).weight.high for g, c in layouts) for t in plan.tilts]
     return replace(plan, grids=grids, sum_aliasing=aliasing.bound(grids), weights=np.array(weights))

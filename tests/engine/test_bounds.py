@@ -9,10 +9,20 @@ import pytest
 
 from exactab.engine.bounds.extremal import minorant_spectrum
 from exactab.engine.bounds.inversion import Inversion
+from exactab.engine.bounds.lattice import score_spacing
 from exactab.engine.bounds.periodic import Sweep, Tilted
 from exactab.engine.bounds.plan import Plan
 from exactab.engine.bounds.problem import TailProblem
-from tests.containment import ALL_PAIRS, TWO_WAY, checked, exact_logs, on_small_grids, posed
+from exactab.engine.loglinear.paths import Paths
+from tests.containment import (
+    ALL_PAIRS,
+    GIVEN_FIRST,
+    TWO_WAY,
+    checked,
+    exact_logs,
+    on_small_grids,
+    posed,
+)
 
 EMPLOYMENT = [[8, 10], [35, 42], [70, 86], [62, 80], [56, 67], [38, 22]]
 
@@ -71,6 +81,20 @@ def test_the_extremal_functions_lie_either_side_of_the_step(decay):
     assert (below <= np.exp(-decay * np.abs(x)) * (x > 0) + 1e-9).all()
     assert (above >= np.exp(-decay * np.abs(x)) * (x >= 0) - 1e-9).all()
     assert below[x == 3] == pytest.approx(math.exp(-3 * decay))
+
+
+def test_the_spacing_of_pearsons_statistic_divides_every_tables_score():
+    rng, found = np.random.default_rng(0), 0
+    for shape in [(4, 2), (2, 2), (3, 3), (2, 4), (2, 3, 2)] * 6:
+        counts = rng.multinomial(4, np.full(shape[-1], 1 / shape[-1]), shape[:-1])
+        problem = posed(counts, TWO_WAY if len(shape) == 2 else GIVEN_FIRST, "pearson")
+        if problem and (spacing := score_spacing(problem.arrays, problem.score)):
+            stack = np.concatenate([tables for tables, _ in Paths(problem.fiber, problem.meter)])
+            values = stack.reshape(len(stack), -1)[:, problem.fiber.cells]
+            scores = (values**2 - problem.fiber.observed**2) @ (1 / problem.fiber.fitted)
+            assert scores / spacing == pytest.approx(np.rint(scores / spacing), abs=1e-8)
+            found += 1
+    assert found > 20
 
 
 def test_a_value_cut_short_is_within_its_error_of_the_whole_product():

@@ -83,6 +83,15 @@ def test_scores_on_a_lattice_are_still_enclosed_closely():
         bounded = xt.independence_test(table, midp=midp, arithmetic="bounds")
         assert encloses(bounded, xt.independence_test(table, midp=midp).precise.pvalue)
         assert bounded.error_bound <= 0.01
+        assert "Bounds from the transform" in str(xt.explain(bounded))
+
+
+def test_a_tail_made_of_ties_is_left_to_the_network():
+    table = [[1, 0]] * 20 + [[0, 1]] * 15 + [[2, 0], [1, 1], [0, 2]] * 3
+    bounded = xt.fisher_exact(table, midp=True, arithmetic="bounds")
+    assert encloses(bounded, xt.fisher_exact(table, midp=True).precise.pvalue)
+    assert (bounded.arithmetic, bounded.error_bound) == ("bounds", 1e-15)
+    assert "weight" in str(xt.explain(bounded))
 
 
 def test_one_table_has_p_1_with_no_error():

@@ -19,7 +19,8 @@ from exactab.engine.loglinear.scores import Probability, Score
 
 MOST_SUMMED = 64
 """Sums of this many entries' costs, or scores, are exact in doubles."""
-_ABSENT = -1
+ABSENT = -1
+"""The number that stands for no cell."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,11 @@ class Array:
 
     cells: Integers
     variances: Floats
+
+    @property
+    def pairs(self) -> Integers:
+        """Each entry's two cells, by column and then row."""
+        return self.cells.transpose(1, 0, 2).reshape(-1, 2)
 
     @property
     def df(self) -> int:
@@ -71,7 +77,7 @@ class Tabulation:
 def arrays_of(fiber: Fiber) -> list[Array] | None:
     """The arrays of a model of independence in strata, or of no three-factor interaction with a
     two-level factor; None for any other model."""
-    numbers = np.full(fiber.counts.shape, _ABSENT)
+    numbers = np.full(fiber.counts.shape, ABSENT)
     numbers.flat[fiber.cells] = np.arange(len(fiber.cells))
     margins = [set(margin) for margin in fiber.margins]
     if len(margins) == 2 and len(margins[0] | margins[1]) == numbers.ndim:
@@ -79,16 +85,16 @@ def arrays_of(fiber: Fiber) -> list[Array] | None:
         groups += [sorted(margin.difference(groups[0])) for margin in margins]
         sizes = [math.prod(numbers.shape[axis] for axis in group) for group in groups]
         gaining = numbers.transpose([axis for group in groups for axis in group]).reshape(sizes)
-        stack = np.stack([gaining, np.full_like(gaining, _ABSENT)], axis=-1)
+        stack = np.stack([gaining, np.full_like(gaining, ABSENT)], axis=-1)
     elif numbers.ndim == 3 and sorted(fiber.margins) == [(0, 1), (0, 2), (1, 2)]:
-        numbers = _without_empty_levels(numbers, numbers != _ABSENT)
+        numbers = _without_empty_levels(numbers, numbers != ABSENT)
         if 2 not in numbers.shape:
             return None
         stack = np.moveaxis(numbers, numbers.shape.index(2), -1)[None]
-        stack[(stack == _ABSENT).any(axis=-1)] = _ABSENT
+        stack[(stack == ABSENT).any(axis=-1)] = ABSENT
     else:
         return None
-    arrays = (_without_empty_levels(cells, cells[..., 0] != _ABSENT) for cells in stack)
+    arrays = (_without_empty_levels(cells, cells[..., 0] != ABSENT) for cells in stack)
     return [_oriented(cells, fiber.fitted) for cells in arrays if min(cells.shape[:2]) > 1]
 
 
@@ -100,7 +106,7 @@ def _without_empty_levels(values: Integers, present: Integers) -> Integers:
 def _oriented(cells: Integers, fitted: Floats) -> Array:
     if len(cells) > cells.shape[1]:
         cells = cells.transpose(1, 0, 2)
-    precisions = np.where(cells == _ABSENT, 0, 1 / fitted[cells]).sum(axis=-1)
+    precisions = np.where(cells == ABSENT, 0, 1 / fitted[cells]).sum(axis=-1)
     variances = 1 / np.where(precisions > 0, precisions, np.inf)
     order = np.ix_(*(np.argsort(variances.sum(axis=axis), kind="stable") for axis in (1, 0)))
     return Array(cells[order], variances[order])
@@ -115,7 +121,7 @@ def tabulate(
     and the steps never fall. So the values are exactly convex and add up exactly, and the only
     error is that of the steps, which is counted here once and for all.
     """
-    pairs = np.concatenate([array.cells.transpose(1, 0, 2).reshape(-1, 2) for array in arrays])
+    pairs = np.concatenate([array.pairs for array in arrays])
     ranges, choices = _shift_ranges(fiber, pairs, cost)
     lengths = np.array([len(each) for each in ranges], dtype=float)
     meter.spend(150 * lengths.sum() + 1e5 * len(pairs), 80 * lengths.sum())
@@ -133,7 +139,7 @@ def tabulate(
 def log_choices(fiber: Fiber, array: Array) -> Floats:
     """For each entry of an array, the logarithm of a bound on the number of its shifts."""
     most = fiber.fixed[fiber.totals[array.cells[..., 0]]].min(axis=-1)
-    return np.asarray(np.where(array.cells[..., 0] == _ABSENT, 0, np.log1p(most)))
+    return np.asarray(np.where(array.cells[..., 0] == ABSENT, 0, np.log1p(most)))
 
 
 def _shift_ranges(fiber: Fiber, pairs: Integers, cost: float) -> tuple[list[range], list[int]]:
@@ -144,14 +150,14 @@ def _shift_ranges(fiber: Fiber, pairs: Integers, cost: float) -> tuple[list[rang
     for gaining, losing in pairs.tolist():
         lows, highs = [], []
         for cell, sign in (gaining, 1), (losing, -1):
-            if cell != _ABSENT:
+            if cell != ABSENT:
                 fit, seen = fiber.fitted[cell], int(fiber.observed[cell])
                 ends = max(0, int(fit - reach[cell])), min(most[cell], int(fit + reach[cell]))
                 low, high = sorted(sign * (end - seen) for end in ends)
                 lows.append(min(low, 0))
                 highs.append(max(high, 0))
         ranges.append(range(max(lows, default=0), min(highs, default=0) + 1))
-        choices.append(1 if gaining == _ABSENT else most[gaining] + 1)
+        choices.append(1 if gaining == ABSENT else most[gaining] + 1)
     return ranges, choices
 
 
@@ -160,8 +166,8 @@ def _drift(array: Array, fitted: Floats) -> Floats:
 
     Costs and scores have that slope taken off, and it cancels in a table only if it is such a sum.
     """
-    logs = np.where(array.cells == _ABSENT, 0, np.log(fitted[array.cells]))
-    slopes, present = logs[..., 0] - logs[..., 1], array.cells[..., 0] != _ABSENT
+    logs = np.where(array.cells == ABSENT, 0, np.log(fitted[array.cells]))
+    slopes, present = logs[..., 0] - logs[..., 1], array.cells[..., 0] != ABSENT
     shares = present / present.sum(axis=0)
     laplacian = np.diag(present.sum(axis=1)) - shares @ present.T
     centred = present * (slopes - (shares * slopes).sum(axis=0))
@@ -179,7 +185,7 @@ def _convex(
     for (gaining, losing), shifts in zip(pairs.tolist(), ranges, strict=True):
         starts, step = np.arange(shifts.start, shifts.stop - 1), np.zeros(len(shifts) - 1)
         for cell, sign, moved in (gaining, 1, starts), (losing, -1, -starts - 1):
-            if cell != _ABSENT:
+            if cell != ABSENT:
                 own = rises(score.observed[cell] + moved, score.fitted[cell])
                 step += sign * own
                 error += SLIP * len(own) * (2 + np.abs(own).max(initial=0))

@@ -9,6 +9,7 @@ import numpy as np
 
 from exactab.engine.bounds.enclosure import (
     AIM,
+    SLIP,
     WIDEST,
     Enclosure,
     TailWeight,
@@ -17,11 +18,13 @@ from exactab.engine.bounds.enclosure import (
     log_sum,
 )
 from exactab.engine.bounds.extremal import periodic_tail
+from exactab.engine.bounds.lattice import score_spacing
 from exactab.engine.bounds.parts import capped, trimmed
-from exactab.engine.bounds.periodic import Sweep, Tilted
+from exactab.engine.bounds.periodic import Complexes, Sweep, Tilted
 from exactab.engine.bounds.plan import Plan, planned, saddlepoint
 from exactab.engine.bounds.problem import TailProblem
 from exactab.engine.budget import report_progress
+from exactab.engine.loglinear.arrays import Floats
 
 _TRIMMING_ROOM = 4
 """Trimming goes this much deeper than asked, so that it need seldom be done again."""
@@ -60,6 +63,8 @@ class Inversion:
     def __init__(self, problem: TailProblem, tolerance: float, tail: float | None = None) -> None:
         self._problem, self._tolerance, meter = problem, tolerance, problem.meter
         total = problem.total.estimate
+        self._offset = score_spacing(problem.arrays, problem.score) / 2
+        """How far the threshold can move either way without passing a table that is not tied."""
         guess = max(0, total - problem.rough_depth) if tail is None else tail
         while True:
             depth = total - guess - math.log(tolerance) + _TRIMMING_ROOM
@@ -67,7 +72,8 @@ class Inversion:
             share = -depth - math.log(len(blocks))
             pairs = zip(blocks, problem.totals, strict=True)
             blocks = [trimmed(block, own.estimate + share, meter) for block, own in pairs]
-            blocks = capped(blocks, self._tabulation.score_error)
+            self._leeway = self._offset + self._tabulation.score_error
+            blocks = capped(blocks, self._leeway)
             centre = saddlepoint(blocks, meter)
             if tail is not None or centre.tail > guess - _TRIMMING_ROOM:
                 break
@@ -75,7 +81,7 @@ class Inversion:
         self.tail = min(centre.tail, total) if tail is None else tail
         self._omitted = problem.omitted(blocks)
         centre = replace(centre, tail=self.tail)
-        self.follow(planned(blocks, centre, tolerance, self._tabulation.score_error, meter))
+        self.follow(planned(blocks, centre, tolerance, self._leeway, meter))
 
     def follow(self, plan: Plan) -> None:
         """Start afresh on a plan, and try one batch of high frequencies to learn their cost."""
@@ -97,24 +103,30 @@ class Inversion:
 
     def with_frequencies(self, count: int) -> tuple[TailWeight, InversionRecord]:
         """The enclosure from the first `count` frequencies."""
-        plan, sweep, score_error = self.plan, self._sweep, self._tabulation.score_error
+        plan, sweep = self.plan, self._sweep
         while len(sweep) < count:
             report_progress("Inverting the transform", min(1, len(sweep) / plan.frequencies(AIM)))
             sweep.advance()
         values, errors = sweep.values()
-        self._problem.meter.spend(300 * count)
-        sums = periodic_tail(values[:count], errors[:count], plan.tilt, self._step, score_error)
-        logs = (sweep.log_scale + log_or_floor(each) for each in sums)
-        low, estimate, high = Enclosure(*logs).widened()
-        small = np.array([plan.score_aliasing(score_error), plan.sum_aliasing, self._omitted])
+        if self._offset:
+            sums = [
+                self._from(way * self._offset, values[:count], errors[:count]) for way in (1, -1)
+            ]
+        else:
+            # The estimate counts ties as half, and the observed table is the one known tie.
+            both, half = self._from(0, values[:count], errors[:count]), -math.log(2)
+            estimates = log_difference(both.estimate, half), log_sum([both.estimate, half])
+            sums = [both._replace(estimate=each) for each in estimates]
+        small = np.array([plan.score_aliasing(self._leeway), plan.sum_aliasing, self._omitted])
         small += 0.01  # This covers their own rounding.
-        ends = log_difference(low, log_sum(small[:2])), log_sum([high, small[2]])
-        # The estimate counts ties as half, and the observed table is the one known tie.
+        aliased, cost_error = log_sum(small[:2]), self._tabulation.cost_error
         beyond, whole = (
-            Enclosure(ends[0], each, ends[1]).widened(self._tabulation.cost_error)
-            for each in (log_difference(estimate, -math.log(2)), log_sum([estimate, -math.log(2)]))
+            Enclosure(log_difference(low, aliased), estimate, log_sum([high, small[2]])).widened(
+                cost_error
+            )
+            for low, estimate, high in sums
         )
-        shares = np.array([log_difference(high, low), *small]) - whole.estimate
+        shares = np.array([log_difference(sums[1].high, sums[1].low), *small]) - whole.estimate
         record = InversionRecord(
             sum(len(grid.part_work) for grid in plan.grids),
             tuple(grid.shape for grid in plan.grids),
@@ -124,6 +136,15 @@ class Inversion:
             *np.exp(np.minimum(shares, 700)).tolist(),
         )
         return TailWeight(beyond, whole), record
+
+    def _from(self, threshold: float, values: Complexes, errors: Floats) -> Enclosure:
+        """The weight of the scores from a threshold up, with its aliases."""
+        self._problem.meter.spend(300 * len(values))
+        tilt, score_error = self.plan.tilt, self._tabulation.score_error + SLIP * abs(threshold)
+        moved = values * np.exp(-1j * threshold * self._step * np.arange(len(values)))
+        sums = periodic_tail(moved, errors, tilt, self._step, score_error)
+        scale = self._sweep.log_scale - tilt * threshold
+        return Enclosure(*(scale + log_or_floor(each) for each in sums)).widened()
 
     def narrowed(self, patience: float) -> tuple[TailWeight, InversionRecord]:
         """Add frequencies until the aim is met, or more cannot help, or are not worth their work.

@@ -81,7 +81,7 @@ class Grid:
         values = values.reshape(-1, *frame)
         for axis, (side, length) in enumerate(zip(self.shape, frame, strict=True), 1):
             if frame == self.shape:
-                filled = values[(..., *(slice(each) for each in box[axis:]))]
+                filled = values[tuple(map(slice, (len(terms), *frame[:axis], *box[axis:])))]
                 np.fft.fft(filled, axis=axis, out=filled)
             elif axis == len(frame):
                 flat = values.reshape(-1, length) @ _fourier_matrix(length, side)

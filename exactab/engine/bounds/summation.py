@@ -45,9 +45,7 @@ class Summation:
 
     def __init__(self, problem: TailProblem, tolerance: float) -> None:
         self._problem, self._tolerance = problem, tolerance
-        self._pairs = np.concatenate(
-            [a.cells.transpose(1, 0, 2).reshape(-1, 2) for a in problem.arrays]
-        )
+        self._pairs = np.concatenate([array.pairs for array in problem.arrays])
         signs, first = [], 0
         for array in problem.arrays:
             signs += swaps(len(array.cells), array.cells.shape[1], first)

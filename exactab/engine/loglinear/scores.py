@@ -38,6 +38,8 @@ class Score(ABC):
 
     kinds: Sequence[Hashable]
     """Cells of one kind have the same f, so they may trade values."""
+    is_quadratic = False
+    """Whether each f is a quadratic with rational coefficients, so that scores form a lattice."""
 
     def __init__(self, fiber: Fiber) -> None:
         self.observed: list[int] = fiber.observed.tolist()
@@ -109,7 +111,7 @@ class Pearson(Score):
     def __init__(self, fiber: Fiber, fitted: Sequence[Mpq], tolerance: Mpq | int = 0) -> None:
         super().__init__(fiber)
         self.kinds = self._fitted = fitted
-        self._tolerance = tolerance
+        self._tolerance, self.is_quadratic = tolerance, not tolerance
 
     def excess(self, cell: int, value: int) -> float:
         return _departure(value, self.fitted[cell]) ** 2 / self.fitted[cell]

@@ -60,15 +60,12 @@ def _solve(task: Task, meter: Meter) -> Answer:
     score = ordering.score(null.fit, null.fiber, options.budget)
     try:
         tail = enclosed_tail(null.fiber, score, options.rule.midp, meter)
-    except TooLargeError as refusal:
-        if options.arithmetic == "auto":
-            raise
-        # Heavy ties hold the bounds apart, and are just what makes a network small.
-        meter.work_limit = min(meter.work_limit, meter.work + AUTO_WORK)
-        try:
-            return _rounded(task, meter)
-        except TooLargeError:
-            raise refusal from None
+    except TooLargeError:
+        if answer := _by_network(task, meter):
+            return answer
+        raise
+    if tail.pvalue.error > AIM and not tail.could_narrow and (answer := _by_network(task, meter)):
+        return answer
     observed = null.observed(statistic)
     if observed.value is None:
         observed = observed._replace(value=from_log(tail.observed.estimate))
@@ -80,6 +77,20 @@ def _solve(task: Task, meter: Meter) -> Answer:
         observed=observed,
         working=EnclosedWorking(ordering, tail),
     )
+
+
+def _by_network(task: Task, meter: Meter) -> Answer | None:
+    """Heavy ties hold the bounds apart, and are just what makes a network small.
+
+    Unless bounds were asked for, the network has been tried already.
+    """
+    if task.options.arithmetic == "auto":
+        return None
+    meter.work_limit = min(meter.work_limit, meter.work + AUTO_WORK)
+    try:
+        return _rounded(task, meter)
+    except TooLargeError:
+        return None
 
 
 def _rounded(task: Task, meter: Meter) -> Answer:

@@ -135,5 +135,5 @@ class Round:
             self.meter.spend(work := _WORK_PER_SCORE * sums.scores.size, self._held)
             self.growing += work + tree.repeated - tree.overhead
             if len(sums.weights) and (top := tree.joins.get(plan.layout.root)):
-                self.matches += min(top.supply, self.size * plan.boost)
+                self.matches += len(top.weights) if top.complete else self.size * plan.boost
         return draws

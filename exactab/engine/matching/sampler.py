@@ -136,5 +136,5 @@ class Sampler:
         tails, count = Tails(weights, self.rule, self.null, tied), len(draws.tilts)
         tail = tails.estimate()
         error = tails.relative_error(tail, draws.rng, draws.meter)
-        size = tails.effective_size(tail, count / max(draws.matches, 1))
+        size = min(tails.effective_size(tail, count / max(draws.matches, 1)), draws.samples)
         return Sampled(weights, tail, error, size, draws.samples, count, draws.complete)

@@ -101,7 +101,9 @@ class Tilts:
         # A fit that does not expect the fixed statistics is of no use, and its NaN says so.
         spreads = np.sqrt(abs(information.diagonal()[free]))
         sound = np.all(abs(point.score[free]) < spreads / 2 + 1e-6) and abs(point.beta).max() < 1e9
-        return Fit(beta, point.value if sound else math.nan, -point.score[tested], covariance, point.beta)
+        return Fit(
+            beta, point.value if sound else math.nan, -point.score[tested], covariance, point.beta
+        )
 
     def _towards_observed(self, supremum: float) -> Fit:
         """Newton's method, stopped short of the maximum, which may be infinitely far."""

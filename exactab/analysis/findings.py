@@ -20,14 +20,13 @@ from exactab.inference.verdict import (
     judge,
     mantel_fleiss_counts,
     open_question,
+    qualified_estimate,
     qualified_p,
 )
 from exactab.numeric.convert import at_most
 from exactab.results.analysis import Analysis
 from exactab.results.result import Result, within_budget
 from exactab.results.text import (
-    estimate_text,
-    interval_text,
     percent,
     pvalue_text,
     sampling_floor,
@@ -170,13 +169,9 @@ class Findings:
 
     def figures(self, result: Result) -> str:
         """A result's estimate and interval, if it has them, and its p-value."""
-        level, pvalue = 1 - self.alpha, qualified_p(result)
         if result.precise.estimate is None:
-            return pvalue
-        return (
-            f"{result.measure} {estimate_text(result, level)}, "
-            f"{percent(level)} interval {interval_text(result, level)}, {pvalue}"
-        )
+            return qualified_p(result)
+        return f"{qualified_estimate(result, 1 - self.alpha)}, {qualified_p(result)}"
 
     def say(self, clause: str, *, first: bool = False) -> None:
         """Add a sentence to the conclusion. It must not begin with a label of the user's."""

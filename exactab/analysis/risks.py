@@ -8,10 +8,11 @@ from exactab.engine.budget import SECOND
 from exactab.engine.unconditional.pvalue import FLOAT_DIGITS
 from exactab.errors import TooLargeError, in_either
 from exactab.inference.descent import WorkQuota, sharing
+from exactab.inference.verdict import qualified_estimate
 from exactab.methods.unconditional.risk_difference import risk_difference
 from exactab.methods.unconditional.risk_ratio import risk_ratio
 from exactab.results.result import Result
-from exactab.results.text import estimate_text, interval_text, number_text, percent
+from exactab.results.text import number_text
 
 _WORK = SECOND
 """Exact intervals are slow, and past about 50 in a group the score interval is close to them."""
@@ -31,11 +32,8 @@ def compare_risks(table: Table, test: Result, findings: Findings) -> None:
         for group, (rest, events) in zip(groups, table.counts.tolist(), strict=True)
     )
     results = [findings.add(each, term=row, leading=True) for each in _contrasts(table, findings)]
-    level = 1 - findings.alpha
     contrasts = [
-        f"{each.measure} {estimate_text(each, level)}, "
-        f"{'large-sample ' * (each.method != 'exact')}{percent(level)} interval "
-        f"{interval_text(each, level)}"
+        qualified_estimate(each, 1 - findings.alpha)
         for each in results
         if each.precise.estimate is not None
     ]

@@ -12,7 +12,7 @@ from exactab.numeric.precision import context
 from exactab.numeric.tails import chi_square_sf
 from exactab.numeric.types import Number
 from exactab.results.result import Result, proven_range
-from exactab.results.text import is_upper_limit, p_text
+from exactab.results.text import estimate_text, interval_text, is_upper_limit, p_text, percent
 
 _AMPLE = 5
 _DIGITS = 10
@@ -106,6 +106,22 @@ def qualified_p(result: Result) -> str:
     if result.arithmetic == "bounds":
         return f"{clause}, proven between {' and '.join(proven_range(result))}"
     return clause
+
+
+def has_large_sample_interval(result: Result) -> bool:
+    """Whether an interval comes from large-sample theory, as it may beside a sampled p-value."""
+    estimator: object = result.precise.estimator
+    borrowed = result.samples is not None and estimator is not result.evidence.tail
+    return estimator is not None and (borrowed or result.method in _LARGE_SAMPLE)
+
+
+def qualified_estimate(result: Result, level: Fraction) -> str:
+    """An estimate with its name and its interval, as "odds ratio 2.1, 95% interval 1.2 to 4"."""
+    kind = "large-sample " * has_large_sample_interval(result)
+    return (
+        f"{result.measure} {estimate_text(result, level)}, "
+        f"{kind}{percent(level)} interval {interval_text(result, level)}"
+    )
 
 
 def open_question(topic: str, *results: Result) -> str:

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from exactab.data.display import flat
 from exactab.data.table import Table
+from exactab.inference.verdict import has_large_sample_interval
 from exactab.methods.interaction.interaction_rows import Interactions
 from exactab.numeric.convert import fraction_text
 from exactab.numeric.types import Number
@@ -232,6 +233,8 @@ def _estimates(results: Sequence[Result], level: Fraction, regression: bool = Fa
     def cells(result: Result) -> list[str]:
         estimate = estimate_text(result, level) or "none" * bool(result.precise.estimator)
         method = _method(result)
+        if result.samples is not None and has_large_sample_interval(result):
+            method += "; large-sample interval"
         if result.estimate_label in marked:
             method += f"; {result.estimate_label}"
         elif regression and "coefficient" not in result.precise.details:
@@ -246,7 +249,8 @@ def _estimates(results: Sequence[Result], level: Fraction, regression: bool = Fa
     else:
         rows, first = _grouped(results, cells, approximations=False), "test"
     header = first, measure_heading(results), f"{percent(level)} interval", "p-value", "method"
-    marks = ["Each interval spans the values that its test does not reject."]
+    exact = any(each.method == "exact" and each.precise.estimator for each in results)
+    marks = ["An exact interval spans the values that its test does not reject."] * exact
     plain = [
         f"{label} ({', '.join(map(str, measures))})" if mixed else label
         for label, measures in labels.items()

@@ -144,7 +144,9 @@ def test_a_spent_quota_still_leaves_each_test_its_chance(monkeypatch):
 @settings(max_examples=60)
 @given(
     arrays(int, array_shapes(max_dims=3, max_side=3), elements=st.integers(0, 2)),
-    st.sampled_from([{}, {"response": -1}, {"exposure": 0}, {"method": "asymptotic"}]),
+    st.sampled_from(
+        [{}, {"response": -1}, {"exposure": 0}, {"method": "asymptotic"}, {"ordered": -1}]
+    ),
 )
 def test_any_small_table_is_analysed_or_refused_plainly(counts, options):
     try:

@@ -1,6 +1,7 @@
 """Going down the ladder: which rungs are tried, with how much work, and whose answer is kept."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -27,20 +28,21 @@ class WorkQuota:
 
     Each attempt may use half of what is `left`, so the total is bounded and no test is starved.
     An exact attempt may have up to `stretch` times its usual share. Samplers also share `sampling`
-    equally among the `tests` still to come. The tests of an analysis are alike, so the more work a
-    method has `wasted` on refusals, the less it is given.
+    equally among the `tests` still to come. The more work a method has `wasted` on refusing tests
+    of the present `kind`, the less it is given.
     """
 
     left: float
     stretch: float = 1
     sampling: float = math.inf
     tests: int = 2
-    wasted: dict[str, float] = field(default_factory=dict)
+    kind: int = 0
+    wasted: Counter[tuple[str, int]] = field(default_factory=Counter)
 
     def share(self, rung: Rung, usual: float, most: float) -> float:
         """The work allowed to one attempt."""
         fair, least = min(self.left / 2, most), min(usual * _LEAST_SHARE, most)
-        kept = math.exp2(-self.wasted.get(rung.method, 0) / _WASTE_THAT_HALVES)
+        kept = math.exp2(-self.wasted[rung.method, self.kind] / _WASTE_THAT_HALVES)
         if "samples" in rung.takes:
             # A sampler uses all that it is given before it refuses, so its least share shrinks too.
             return kept**2 * max(min(fair, self.sampling / self.tests), least)
@@ -52,7 +54,7 @@ class WorkQuota:
         if "samples" in rung.takes:
             self.sampling -= work
         if not answered:
-            self.wasted[rung.method] = self.wasted.get(rung.method, 0) + work
+            self.wasted[rung.method, self.kind] += int(work)
 
 
 _quota: ContextVar[WorkQuota | None] = ContextVar("quota", default=None)
@@ -66,6 +68,12 @@ def sharing(quota: WorkQuota) -> Iterator[None]:
         yield
     finally:
         _quota.reset(token)
+
+
+def announce_kind(kind: int) -> None:
+    """Tell any quota in force that the next tests are about as hard as others of this kind."""
+    if quota := _quota.get():
+        quota.kind = kind
 
 
 def descend(task: Task) -> tuple[Rung, Answer]:

@@ -6,6 +6,7 @@ from functools import partial
 
 from exactab.errors import argument, one_of
 from exactab.inference.answer import ONE_POINT, Observed
+from exactab.inference.descent import announce_kind
 from exactab.inference.driver import run_test
 from exactab.inference.fits.likelihood import likelihood_ratio
 from exactab.inference.fits.regression import Model
@@ -29,6 +30,7 @@ def term_test(
 
     `joint` may be a test, in the same model, of several terms among which is the one tested here.
     """
+    announce_kind(len(question.given))
     law = partial(likelihood_ratio, question)
     if len(question.tested) == 1:
         null = _slice(question, joint, options) or FixedStatistics(question, unbiased=True)

@@ -26,7 +26,7 @@ def step_down(
 ) -> Analysis:
     """Test from the highest interaction down, splitting the table wherever one is real."""
     search = _Search(alpha, preferred, options)
-    with sharing(WorkQuota(_WORK, stretch=5)):
+    with sharing(WorkQuota(_WORK, stretch=5, sampling=_WORK / 2, tests=16)):
         search.analyse(cells, parts=1)
     note = (
         f"The search splits the table wherever an interaction has p of {number_text(alpha)} or "

@@ -8,6 +8,8 @@ import sympy
 from scipy import stats
 
 import exactab as xt
+from exactab.inference import descent
+from exactab.models import step_down
 from tests import brute
 
 PLUM = [[[84, 156], [156, 84]], [[133, 107], [209, 31]]]
@@ -165,11 +167,13 @@ def test_empty_cells_leave_terms_untestable_and_say_so():
     assert {r.pvalue for r in xt.Factorial(np.zeros((2, 2, 2))).step_down()} == {1}
 
 
-def test_a_term_too_large_is_labelled_and_the_others_are_exact():
+def test_a_term_too_large_is_labelled_and_the_others_are_exact(monkeypatch):
+    monkeypatch.setattr(step_down, "_WORK", 0)
+    monkeypatch.setattr(descent, "_LEAST_SHARE", 0.002)
     table = np.random.default_rng(0).integers(400, 430, (2,) * 5)
-    analysis = xt.Factorial(table).step_down(1e-6, budget=xt.Budget(memory=2**26))
-    assert (analysis["A:B:C:D"].method, analysis["A"].method) == ("exact", "asymptotic")
-    assert "Too large" in analysis["A"].notes[0]
+    analysis = xt.Factorial(table).step_down(1e-6)
+    assert (analysis["A:B:C:D"].method, analysis["A"].method) == ("exact", "saddlepoint")
+    assert "too large" in analysis["A"].notes[0]
 
 
 @pytest.mark.parametrize(

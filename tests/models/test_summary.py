@@ -50,3 +50,5 @@ def test_hopeless_terms_are_given_less_and_less():
     assert sum(given) < 7e9
     # The samplers' refusals say nothing of the exact method.
     assert quota.share(EXACT, 3e9, 12e9) == 12e9
+    quota.kind, quota.tests = 1, 1
+    assert quota.share(LINEAR_IMPORTANCE, 10e9, 10e9) == quota.sampling

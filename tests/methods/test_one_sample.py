@@ -83,6 +83,13 @@ def test_multinomial_with_two_levels_is_binomial():
             assert result.pvalue == xt.binomial_test(9, 11, two_sided=rule, midp=midp).pvalue
 
 
+def test_a_single_row_or_column_will_do():
+    for table in [[7, 3]], [[7], [3]]:
+        assert xt.multinomial_test(table).pvalue == xt.binomial_test(3, 10).pvalue
+        assert xt.analyze_many([table], "binomial")[0].pvalue == xt.binomial_test(3, 10).pvalue
+    assert xt.poisson_test([[7]], 3).pvalue == xt.poisson_test(7, 3).pvalue
+
+
 def test_multinomial_chances():
     table = xt.Table([7, 0, 2, 1], {"colour": list("abcd")})
     result = xt.multinomial_test(table, {"d": 0.33, "c": 0.33, "b": 0, "a": 0.33})

@@ -31,6 +31,7 @@ from exactab.inference.spec import (
 )
 from exactab.inference.statistic import Normal, Statistic
 from exactab.inference.variants import RANK
+from exactab.methods.one_sample.counts import one_way
 from exactab.numeric.convert import fraction_text, positive_integer
 from exactab.numeric.interval import probability
 from exactab.numeric.precision import DEFAULT_DIGITS
@@ -48,7 +49,8 @@ def _variants(shape: Shape) -> Iterator[Variant]:
     yield Variant("Proportion", [*EXACT_RULES, LARGE_SAMPLE], RANK, estimating=True)
 
 
-def _events_and_trials(table: Table) -> tuple[int, int]:
+def _events_and_trials(counts: Table) -> tuple[int, int]:
+    table = one_way(counts)
     if table.shape != (2,):
         raise InputError(
             f"Got a table of {shape_text(table.shape)} counts; binomial_test needs one variable "

@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from exactab.data.table import Table, TableLike, as_table, shape_text
+from exactab.data.table import Table, TableLike, shape_text
 from exactab.engine.budget import Budget
 from exactab.engine.choices import Arithmetic, Method, MidP
 from exactab.engine.constrained.multinomial import Multinomial
@@ -29,6 +29,7 @@ from exactab.inference.statistics.comparisons import GoodnessOfFit
 from exactab.inference.statistics.orderings import CellSumName
 from exactab.inference.strata import listing
 from exactab.inference.variants import omnibus_variants
+from exactab.methods.one_sample.counts import one_way
 from exactab.numeric.linear import whole_multiple
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.numeric.types import NumberLike, NumbersLike
@@ -81,7 +82,7 @@ def multinomial_test(
     """
     options = checked_options(method, arithmetic, midp, samples, rng, digits, budget)
     one_of("statistic", statistic, get_args(CellSumName))
-    table = as_table(counts)
+    table = one_way(counts)
     if len(table.shape) != 1:
         raise InputError(
             f"Got a {shape_text(table.shape)} table; multinomial_test needs the counts of one "

@@ -31,6 +31,7 @@ from exactab.inference.spec import (
 from exactab.inference.statistic import Normal, Statistic
 from exactab.inference.strata import listing
 from exactab.inference.variants import RANK
+from exactab.methods.one_sample.counts import one_way
 from exactab.numeric.convert import fraction_text, positive_ratio, rational
 from exactab.numeric.precision import DEFAULT_DIGITS
 from exactab.numeric.types import NumberLike, NumbersLike
@@ -109,6 +110,7 @@ def poisson_test(
         if isinstance(events, int | float | np.number)
         else as_table(events)
     )
+    table = one_way(table) if table.counts.size == 1 else table
     if table.shape != (1,) and table.shape[-1] != 2:
         raise InputError(
             f"Got {shape_text(table.shape)} counts of events; poisson_test needs one, a pair, or a "

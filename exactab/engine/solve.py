@@ -13,6 +13,7 @@ from exactab.engine.choices import Arithmetic
 from exactab.engine.floats import sources
 from exactab.engine.floats.pvalue import FloatTest
 from exactab.engine.floats.wide import LOG_DIGITS, ROUNDING
+from exactab.engine.floats.windows import convolving_work
 from exactab.engine.linear.forecast import Forecast, network_forecast
 from exactab.engine.linear.problem import Parts
 from exactab.engine.linear.symmetry import is_symmetric
@@ -121,7 +122,7 @@ class _Ways:
                 auto = self.arithmetic == "auto"
                 if auto and _exact_is_quick(prepared, self.hypothesis, window, bearable):
                     yield lambda: exact_solution(prepared, self.hypothesis)
-                work = 0 if window else sources.planned(prepared)[1]
+                work = 3 * convolving_work(window.lines) if window else sources.planned(prepared)[1]
             except TooLargeError:
                 work = math.inf
         floats: list[tuple[float, Way]] = [(work, self._by_network)]

@@ -73,13 +73,14 @@ def test_each_weight_is_enclosed_however_coarse_or_fine_the_grid(kind):
 
 
 @pytest.mark.parametrize(("size", "excess"), [(10**5, 900), (10**7, 10**6), (10**8, 10**4)])
-def test_vast_counts_agree_with_the_windows_of_two_tables(size, excess):
+def test_vast_counts_agree_with_the_windows_of_two_tables(size, excess, monkeypatch):
     counts, trials = (
         [size, size + excess, size // 7, size // 9],
         [2 * size + 1, 2 * size, size, 7 * size // 9],
     )
     asked = Question(counts, trials, {"a": [0, 1], "b": [2, 3]}, {}, {"t": [0, 1, 0, 1]})
     parts, hypothesis = posed(asked)
+    monkeypatch.setattr("exactab.engine.solve._INSTANT", math.inf)
     windowed, found = solve(parts, hypothesis, "float", Meter()), on_torus(parts, hypothesis)
     assert not isinstance(windowed, TorusSolution)
     assert (

@@ -95,6 +95,14 @@ def window(lines: Sequence[Line], tilt: float, depth: int, meter: Meter) -> Wind
     return Window(tilt, whole.start + int(kept[0]), values, error, whole.exponent, tuple(peaks))
 
 
+def convolving_work(lines: Sequence[Line]) -> float:
+    """The forecast work of a window's long convolutions, which grows with the counts."""
+    variances = [_variance(line, _mode(line, 1.0)) for line in lines if line.steps > _ROW]
+    # A factor is 2 sqrt(2 ln 2 DEPTH variance) long, and each round of pairing costs about alike.
+    products = 4 * 1.39 * DEPTH * (sum(variances) - max(variances, default=0))
+    return _WORK_PER_PRODUCT * products * math.log2(len(variances) + 1) / 2
+
+
 def tilt_toward(lines: Sequence[Line], point: int, meter: Meter) -> float:
     """A tilt that brings the mode to `point`, or near it."""
     last = sum(line.steps for line in lines)

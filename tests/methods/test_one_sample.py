@@ -86,7 +86,8 @@ def test_multinomial_with_two_levels_is_binomial():
 def test_a_single_row_or_column_will_do():
     for table in [[7, 3]], [[7], [3]]:
         assert xt.multinomial_test(table).pvalue == xt.binomial_test(3, 10).pvalue
-        assert xt.analyze_many([table], "binomial")[0].pvalue == xt.binomial_test(3, 10).pvalue
+        (row,) = xt.analyze_many([table], "binomial")
+        assert row.pvalue == xt.binomial_test(3, 10).pvalue
     assert xt.poisson_test([[7]], 3).pvalue == xt.poisson_test(7, 3).pvalue
 
 

@@ -151,7 +151,8 @@ class ScoredTables(FixedStatistics):
         for counts, scores in zip(self._strata.counts, self._whole, strict=True):
             occupied = np.ix_(counts.any(axis=1), counts.any(axis=0))
             factors.append(linear_weights(counts[occupied], scores[occupied], meter))
-        return exact_solution(product(factors, meter), self._score, self._unit, options, meter)
+        weights = factors[0] if len(factors) == 1 else product(factors, meter)
+        return exact_solution(weights, self._score, self._unit, options, meter)
 
     def exact(self, statistic: Statistic, options: Options, meter: Meter) -> Answer:
         return solved(ScoredTail(self.solution(options, meter)), options)

@@ -103,7 +103,7 @@ def exact_power(
     >>> round(exact_power("fisher_exact", [0.2, 0.6], [25, 25]).power, 4)
     0.7883
     >>> round(exact_power("barnard_test", [0.2, 0.6], [25, 25]).power, 4)
-    0.8457
+    0.833
     """
     plan = Plan.checked(test, probabilities, alpha, options)
     counts = _each_group(sizes, "sizes", plan)

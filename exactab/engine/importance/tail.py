@@ -22,7 +22,7 @@ from exactab.engine.loglinear.arrays import Floats
 ALLOWANCE = 5 * SECOND
 """The work that is spent at most, if the number of draws is left open."""
 REPLICATES = 40
-FEWEST_EFFECTIVE = 30
+FEWEST_EFFECTIVE = 50
 """With fewer effective draws than this, an estimate is too skewed for its standard error."""
 WORST_ERROR = 0.3
 

@@ -14,6 +14,7 @@ FAMILIES = {
     "r x c": ([(3, 3), (3, 4), (4, 4), (2, 9)], INDEPENDENCE, 40),
     "large counts": ([(2, 3), (2, 4), (3, 3)], INDEPENDENCE, 400),
     "heavy ties": ([(4, 4), (5, 5), (3, 8)], INDEPENDENCE, 16),
+    "nearly diagonal": ([(3, 3), (3, 4), (4, 4)], INDEPENDENCE, 5),
     "2x2 strata": ([(5, 2, 2), (8, 2, 2), (14, 2, 2)], NO_THREE_WAY, 250),
     "no three-way": ([(3, 3, 2), (3, 3, 3), (4, 3, 2)], NO_THREE_WAY, 60),
     "other models": ([(2, 3, 3), (3, 2, 3)], None, 40),
@@ -42,6 +43,8 @@ def seeded_problem(family, seed):
     table = rng.multinomial(total, chances).reshape(shape)
     if family == "heavy ties":
         table = np.array([rng.multinomial(3, row / row.sum()) for row in table + 0.05])
+    if family == "nearly diagonal":
+        table[np.diag_indices(min(shape))] += rng.integers(5, 14, min(shape))
     return Problem(
         table.tolist(),
         margins or _OTHER_MODELS[rng.integers(len(_OTHER_MODELS))],

@@ -18,7 +18,9 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--samples", type=int, default=4000)
     options = parser.parse_args()
-    print("| Family | Estimates | Below 1e-12 | Within 2 s.e. | Mean z | Worst z | Limits | Broken |")
+    print(
+        "| Family | Estimates | Below 1e-12 | Within 2 s.e. | Mean z | Worst z | Limits | Broken |"
+    )
     print("|---|---|---|---|---|---|---|---|")
     failed = False
     for family in FAMILIES:

@@ -1,6 +1,6 @@
 """Tests on published tables by method="auto", beside R's fisher.test and fexact.
 
-    python -m tests.benchmarks.real_tables [--no-peers] [part of a problem's name ...]
+python -m tests.benchmarks.real_tables [--no-peers] [part of a problem's name ...]
 """
 
 import argparse

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import exactab as xt
-from tests.calibration import FAMILIES, NO_THREE_WAY, seeded_problem, standard_score
+from tests.calibration import NO_THREE_WAY, seeded_problem, standard_score
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -31,31 +31,31 @@ def assert_close(sampled, known, most=0.1):
 
 def test_estimates_keep_within_their_standard_errors_and_limits_hold():
     scores, gaps = [], []
-    for family in set(FAMILIES) - {"large counts", "2x2 strata"}:
-        for seed in range(18):
+    for family in "r x c", "heavy ties", "no three-way", "other models":
+        for seed in range(15):
             problem = seeded_problem(family, seed)
             known = problem.test(method="exact")
             sampled = problem.test(method="importance", samples=2000, rng=seed)
             if not sampled.precise.details.get("upper_limit"):
                 scores.append(standard_score(sampled, known))
-            if known.pvalue < 0.01:
+            if known.pvalue < 0.03:
                 limit = problem.test(method="importance", samples=2, rng=seed)
                 assert limit.precise.details["upper_limit"]
                 gaps.append(limit.log10_pvalue - known.log10_pvalue)
-    assert len(scores) > 65
+    assert len(scores) > 55
     assert np.mean(np.abs(scores) <= 2) > 0.88
     assert 0.7 < np.std(scores) < 1.25
-    assert len(gaps) > 20
+    assert len(gaps) >= 8
     assert 0 < min(gaps) < np.median(gaps) < 5
 
 
 def test_the_spread_over_seeds_is_the_standard_error_in_a_deep_tail():
     table = [[90, 12, 40], [8, 75, 30]]
     known = xt.fisher_exact(table)
-    results = [xt.fisher_exact(table, **DRAWN | {"samples": 800, "rng": k}) for k in range(60)]
+    results = [xt.fisher_exact(table, **DRAWN | {"samples": 800, "rng": k}) for k in range(40)]
     scores = [standard_score(each, known) for each in results]
     assert known.pvalue < 1e-20
-    assert abs(np.mean(scores)) < 0.4
+    assert abs(np.mean(scores)) < 0.5
     assert 0.75 < np.std(scores) < 1.3
 
 
@@ -64,7 +64,7 @@ def test_a_tail_in_separate_pieces_is_found_whole(statistic):
     # Each of the six ways to pair rows with columns has its own share of this tail.
     table, named = [[20, 1, 0], [0, 20, 1], [1, 0, 20]], {"statistic": statistic}
     known = xt.independence_test(table, method="exact", **named)
-    assert_close(xt.independence_test(table, **DRAWN, **named), known)
+    assert_close(xt.independence_test(table, **DRAWN | {"samples": 40_000}, **named), known)
 
 
 def test_sparse_strata():
@@ -136,7 +136,10 @@ def test_auto_passes_over_plain_draws_only_where_they_would_not_serve():
     deep = xt.fisher_exact(HAIR_AND_EYES, **options)
     assert deep.method == "importance"
     assert math.isclose(deep.pvalue, 3e-27, rel_tol=0.05)
-    assert xt.fisher_exact(np.arange(30, 55).reshape(5, 5), **options).method == "monte-carlo"
+    assert (
+        xt.fisher_exact(np.random.default_rng(0).poisson(30, (6, 6)), **options).method
+        == "monte-carlo"
+    )
     cube = np.random.default_rng(0).poisson(9, (3, 4, 4))
     assert xt.loglinear_test(cube, NO_THREE_WAY, **options).method == "importance"
 

@@ -16,7 +16,7 @@ from exactab.engine.importance.draws import Judge, Tally, draw_work, log_mean_of
 from exactab.engine.importance.guide import Guide, guide
 from exactab.engine.importance.limit import log_limit
 from exactab.engine.importance.regions import NEGLIGIBLE, Region, regions
-from exactab.engine.importance.tilt import centred, untilted
+from exactab.engine.importance.tilt import centred, untilted, weakened
 from exactab.engine.loglinear.arrays import Floats
 
 ALLOWANCE = 5 * SECOND
@@ -196,7 +196,10 @@ class TailSampler:
         partitions: list[list[Region]],
         total_drawn: bool,
     ) -> SampledTail:
-        """The estimate if it can be trusted, or else the least limit that the `partitions` give."""
+        """The estimate if it can be trusted, or else the least limit that the `partitions` give.
+
+        The first of those is the whole box, uncut.
+        """
         logs = [log_mean_of(each.log_tails) for each in drawn]
         log_squares = np.logaddexp.reduce([each.log_squares for each in drawn])
         log_tail = np.logaddexp.reduce(logs)
@@ -221,6 +224,10 @@ class TailSampler:
     def _log_limit(self, partitions: list[list[Region]]) -> float:
         if not self._additive:
             return 0
+        # The tilt that serves draws best may be too strong for the sharpest limit.
+        box, tilt = partitions[0][0]
+        gentler = (weakened(tilt, k * tilt.strength, self._meter) for k in (0.1, 0.25, 0.5))
+        partitions = [*partitions, *([Region(box, each)] for each in gentler)]
         log_tail = min(log_limit(each, self._meter) for each in partitions)
         # All tables weigh no less than the data do, or the likeliest that was drawn.
         log_observed = self._log_observed

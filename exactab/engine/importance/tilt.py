@@ -182,6 +182,12 @@ def untilted(cells: Cells, box: Box, meter: Meter) -> Tilt:
     return balanced(tilt, -math.inf, meter)
 
 
+def weakened(tilt: Tilt, change: float, meter: Meter) -> Tilt:
+    """The balanced tilt that is weaker by `change`."""
+    multipliers = tilt.multipliers + change * tilt.score_trend[0]
+    return balanced(Tilt(tilt.bins, tilt.strength - change, multipliers), -math.inf, meter)
+
+
 def centred(tilt: Tilt, floor: float, meter: Meter, strongest: float = math.inf) -> Tilt:
     """From a start, the tilt at which the tables' mean score is the observed one.
 

@@ -91,7 +91,8 @@ class Factorial:
     @property
     def statistics(self) -> dict[str, int]:
         """Each term's sufficient statistic t(z), (4.14): the events with all its factors high."""
-        return self._by_term(_along_each_axis([[1, 1], [0, 1]], self._cells.successes))
+        sums = self._by_term(_along_each_axis([[1, 1], [0, 1]], self._cells.successes))
+        return {term: int(total) for term, total in sums.items()}
 
     @staticmethod
     def phi(x: Sequence[int], z: Sequence[int]) -> int:

@@ -32,7 +32,9 @@ def factorization(
     """Each link is a ratio of two sums of C(t) ξ^t, which fix one statistic more and one fewer."""
     symbolic = any(map(is_symbolic, odds_ratios.values()))
     number = to_sympy if symbolic else gmpy2.mpq
-    read = {t: x if is_symbolic(x) else number(positive_ratio(x)) for t, x in odds_ratios.items()}
+    read: dict[str, Expression] = {
+        t: x if is_symbolic(x) else number(positive_ratio(x)) for t, x in odds_ratios.items()
+    }
     xi = {term: value for term, value in read.items() if value != 1}
 
     def power(terms: Sequence[str], values: Sequence[int | Fraction]) -> Mpq | Expression:

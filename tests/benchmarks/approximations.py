@@ -49,7 +49,7 @@ def published():
             model.test(term, two_sided="central", method=m) for m in ("saddlepoint", "exact")
         )
         ratio = model.test(term, method="asymptotic")
-        errors[problem["id"]] = (each.pvalue / exact.pvalue - 1 for each in (near, ratio))
+        errors[problem["id"]] = [each.pvalue / exact.pvalue - 1 for each in (near, ratio)]
     print("\nError in the central p-value      saddlepoint  likelihood ratio")
     for name, (near, ratio) in errors.items():
         print(f"{name:32} {near:+12.2%} {ratio:+17.0%}")

@@ -83,7 +83,9 @@ def _obstacle(task: Task) -> str | None:
         return NOT_LINEAR
     if len(question_of(task).tested) > 1:
         return "it approximates the tail of one statistic, and this test has several"
-    options, usual = task.options, ("central", "probability", task.options.usual_rule)
+    options = task.options
+    # A classical statistic, such as X², orders outcomes by score without being asked to.
+    usual = "central", "probability", "score" if task.statistic.classical else options.usual_rule
     if options.method == "saddlepoint" and options.rule.two_sided not in usual:
         return f"its only two-sided rule is {argument('two_sided', 'central')}"
     return None

@@ -22,6 +22,7 @@ _DEEPEST_BIN = 100 * _BINS_PER_FOLD
 _MOST_FOR_SINGLES = 10**6
 _SAMPLED = 150
 _LONGEST_PERIOD = 2**26
+_BYTES_PER_BOX = 60
 _WORK_PER_CALL = 80_000
 _WORK_PER_ANGLE = 12
 _WORK_PER_PRODUCT = 0.15
@@ -113,7 +114,7 @@ def pruned(
         each = rows * (_WORK_PER_ANGLE + _WORK_PER_PRODUCT * sums)
         each += _WORK_PER_BOUND * (len(laws) * (sums + len(offsets)) + 2 * len(offsets))
         work += 2 * _WORK_PER_CALL * len(laws) + each * counts.sum()
-        meter.require(60 * len(corners) * len(offsets), each * len(corners))
+        meter.require(_BYTES_PER_BOX * counts.sum() * len(offsets), each * len(corners))
         logs = np.zeros((len(corners), len(offsets)))
         for law in laws:
             _add_bounds(logs, law, grid, corners, offsets, size, meter)

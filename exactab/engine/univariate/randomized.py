@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 import gmpy2
 
-from exactab.numeric.convert import Mpz, fraction
+from exactab.numeric.convert import fraction
+from exactab.numeric.types import Mpq, Mpz
 
 
 def cutoffs(
@@ -19,7 +19,7 @@ def cutoffs(
     """
     level, total = gmpy2.mpq(alpha), sum(masses)
     if alternative != "two-sided":
-        lower = level * total if alternative == "less" else 0
+        lower = level * total if alternative == "less" else gmpy2.mpq(0)
     else:
         moment = sum(offset * mass for offset, mass in zip(offsets, masses, strict=True))
         lower = _balanced(offsets, masses, level * total, level * moment)
@@ -29,7 +29,7 @@ def cutoffs(
     return (low, fraction(low_mass, masses[low])), (high, fraction(high_mass, masses[high]))
 
 
-def _reached(masses: Sequence[Mpz], wanted: Any) -> tuple[int, Any]:
+def _reached(masses: Sequence[Mpz], wanted: Mpq) -> tuple[int, Mpq]:
     """The outcome in which a tail of mass `wanted` ends, and how much of it the tail takes."""
     index = 0
     while wanted >= masses[index]:
@@ -38,20 +38,23 @@ def _reached(masses: Sequence[Mpz], wanted: Any) -> tuple[int, Any]:
     return index, wanted
 
 
-def _balanced(offsets: Sequence[int], masses: Sequence[Mpz], rejected: Any, wanted: Any) -> Any:
+def _balanced(offsets: Sequence[int], masses: Sequence[Mpz], rejected: Mpq, wanted: Mpq) -> Mpq:
     """Start with all at the top, and move mass to the bottom until the moment is as wanted."""
     back, at_high = _reached(masses[::-1], rejected)
     low, high = 0, len(masses) - 1 - back
     above = zip(offsets[high + 1 :], masses[high + 1 :], strict=True)
-    excess = at_high * offsets[high] + sum(offset * mass for offset, mass in above) - wanted
-    moved, room = gmpy2.mpq(0), masses[0]
+    excess = at_high * offsets[high] + sum(mass * offset for offset, mass in above) - wanted
+    moved: Mpq = gmpy2.mpq(0)
+    room = gmpy2.mpq(masses[0])
+    # `moved` is rejected at the bottom, with `room` left in outcome `low`; the rest at the top,
+    # `at_high` of it in outcome `high`. Together their moment is `excess` above what is wanted.
     while excess > 0:
         if not at_high:
             high += 1
-            at_high = masses[high]
+            at_high = gmpy2.mpq(masses[high])
         if not room:
             low += 1
-            room = masses[low]
+            room = gmpy2.mpq(masses[low])
         distance = offsets[high] - offsets[low]
         shifted = min(at_high, room, excess / distance if distance else room)
         moved, room, at_high = moved + shifted, room - shifted, at_high - shifted

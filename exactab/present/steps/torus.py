@@ -32,7 +32,7 @@ def torus_step(solution: TorusSolution) -> Step:
         "Reading the coefficients from a torus",
         "The terms of φ are too many to gather. But where each ζ lies on a circle, "
         "ζ = r exp(iθ), a coefficient is a mean of φ's values:",
-        Formula(r"C(t) = \text{mean over θ of } φ(ζ) ζ^{−t}"),
+        Formula(r"C(t) = \text{mean over θ of }φ(ζ) ζ^{−t}"),
         "The radii r come from a model fitted to the data, with ψ as shown below. That puts the "
         "coefficients wanted at the peak of a distribution, and makes φ negligible except near a "
         f"few angles. Fixing {totals} is done separately, which leaves a grid in "

@@ -244,7 +244,7 @@ def test_past_the_budget_the_error_names_the_way_forward():
         xt.zelen_test(np.tile(CATHETERS, (10, 1, 1)), arithmetic="exact", budget=budget)
     cube = np.random.default_rng(0).poisson(9, (4, 4, 4))
     for method in "exact", "monte-carlo":
-        with pytest.raises(xt.TooLargeError, match="use method='(importance|asymptotic)'"):
+        with pytest.raises(xt.TooLargeError, match=r"use method='(importance|asymptotic)'"):
             xt.loglinear_test(cube, PAIRS, method=method, budget=budget)
     assert xt.fisher_exact(JOB, method="auto").method == "exact"
     sampled = xt.fisher_exact(PAST_THE_BUDGET, method="auto", samples=500, budget=budget)

@@ -57,15 +57,15 @@ def published():
 
 
 def wider():
-    """Models with more terms than any exact method can hold."""
+    """Models with more terms than any exact method can hold. Only the first has a target."""
     events = np.random.default_rng(0).binomial(10, np.linspace(0.4, 0.55, 64))
     factorial = xt.Factorial(np.stack([10 - events, events], axis=-1).reshape((2,) * 7))
-    met = [sample("2^6 main effect, 10 a cell", factorial, "A")]
+    met = sample("2^6 main effect, 10 a cell", factorial, "A")
     for source, formula, trials, term in WIDER:
         if (frame := _from_r(source)) is not None:
             model = xt.Logistic.from_formula(formula, frame, trials)
-            met.append(sample(f"{formula.split()[0]}: {term}", model, term))
-    return all(met)
+            sample(f"{formula.split()[0]}: {term}", model, term)
+    return met
 
 
 def seeded(kind, rng):

@@ -106,3 +106,13 @@ def test_what_it_cannot_answer_names_a_method_that_can():
         xt.Logistic(*DRUG).test(["A", "B"], method="saddlepoint")
     with pytest.raises(xt.InputError, match="two_sided='central'"):
         xt.Logistic(*DRUG).test("B", method="saddlepoint", two_sided="blaker")
+
+
+@pytest.mark.parametrize("kind", [xt.Logistic, xt.Poisson])
+def test_a_reference_set_of_few_outcomes_is_warned_of(kind):
+    lumpy = kind([0, 1, 0, 0, 1, 1, 0, 1], [[9**k, k > 3] for k in range(8)])
+    assert lumpy.test("B").pvalue == 1
+    assert "very few outcomes" in lumpy.test("B", method="saddlepoint").notes[0]
+    stratified = kind(DRUG[0], [1, 1, 0, 0], DRUG[2], [1, 0, 1, 0])
+    for model in kind(*DRUG), stratified:
+        assert not model.test(-1, method="saddlepoint", odds_ratio=0.01).notes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -58,6 +59,18 @@ class Regression:
             design=self.design[kept],
             stratum=self.stratum[kept],
         )
+
+    def log_constant(self) -> float:
+        """What a log likelihood leaves out of the observed counts' log probability."""
+        counts = self.counts.tolist()
+        log = -sum(math.lgamma(y + 1) for y in counts)
+        for y, size in zip(counts, self.sizes, strict=True):
+            if self.poisson:
+                log += y * (math.log(int(size.numerator)) - math.log(int(size.denominator)))
+            else:
+                log += math.lgamma(size + 1) - math.lgamma(size - y + 1)
+        totals = (sum(counts[rows.start : rows.stop]) for rows in self.strata if self.poisson)
+        return log + sum(math.lgamma(total + 1) for total in totals)
 
     def moves(self, columns: Sequence[int]) -> Exact:
         """Rows that generate every change in these statistics that keeps the strata's totals."""

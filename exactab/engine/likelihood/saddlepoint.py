@@ -100,6 +100,20 @@ class Saddlepoint:
             tail = working.ncdf(-side * (working.log(u / w) / w + w))
         return Terms(tail, w, u)
 
+    def log_own_chance(self, beta: float, meter: Meter) -> float:
+        """About the log probability of the observed outcome itself, given the other statistics.
+
+        No exact tail is less. If this exceeds the approximate one, outcomes are too few for it.
+        """
+        likelihood, free, origin, _ = self.profile.null_face
+        regression = likelihood.regression
+        held = Maximizer(likelihood, free, self.profile.places, meter).climb(
+            np.append(origin.beta[:-1], beta)
+        )[0]
+        determinant = solved(held.information[np.ix_(free, free)], held.score[free])[1]
+        volume = sum(math.log(scale) + math.log(math.tau) / 2 for scale in regression.scales[free])
+        return float(held.value + regression.log_constant() + determinant / 2 + volume)
+
     def root(self, side: int, tail: Fraction, meter: Meter) -> float:
         """The coefficient at which a side's tail has this probability, or an infinity."""
         fit = self._fits[-side] or self._fits[side]

@@ -27,6 +27,8 @@ from exactab.results.evidence import TailWorking
 from exactab.results.interval import Estimate
 
 _FINEST_TAIL = Fraction(1, 10**12)
+_DOUBTFUL = 1.5
+"""A note warns if the data alone seem so many times as likely as their whole tail."""
 _SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
 
 
@@ -108,6 +110,11 @@ def _solve(task: Task, meter: Meter) -> Answer:
         notes.append(
             "The statistic is at the end of its range, where the saddlepoint approximation is "
             f"at its worst. Compare {argument('method', 'importance')}."
+        )
+    if saddlepoint.log_own_chance(null, meter) > context(15).log(tails[side][0].tail * _DOUBTFUL):
+        notes.append(
+            "Holding the other statistics may leave very few outcomes. The exact conditional "
+            "p-value would then be much larger than this approximation."
         )
     if options.digits != DEFAULT_DIGITS:
         notes.append(

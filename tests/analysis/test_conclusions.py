@@ -1,12 +1,19 @@
 """Conclusions claim no effect that is not there, and do claim those that are."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
 import exactab as xt
-from exactab.inference.verdict import Verdict, counts_are_ample, judge, mantel_fleiss_counts
+from exactab.inference.verdict import (
+    Verdict,
+    counts_are_ample,
+    judge,
+    mantel_fleiss_counts,
+    qualified_p,
+)
 from tests.benchmarks.conclusions import SCENARIOS, claims, excessive, factorial, simulate, strata
 
 BY_NAME = {scenario.name: scenario for scenario in SCENARIOS}
@@ -72,3 +79,24 @@ def test_which_counts_are_ample():
     assert not counts_are_ample([4, 50, 50, 600], 1)
     assert counts_are_ample([3, *[100] * 15], 9)
     assert mantel_fleiss_counts(np.array(PAIRS * 5)).tolist() == [5, 5]
+
+
+def test_a_pvalue_that_may_lie_on_either_side_leaves_the_question_open():
+    counts = [[9, 4, 2, 5], [3, 8, 7, 4]]
+    enclosed = xt.fisher_exact(counts, arithmetic="bounds")
+    weighted = xt.fisher_exact(counts, method="importance", samples=2000, rng=0)
+    for result in enclosed, weighted:
+        middle = Fraction(result.pvalue)
+        verdicts = [judge(result, level) for level in (middle / 2, middle, 2 * middle)]
+        assert verdicts == [Verdict.NOT_SHOWN, Verdict.OPEN, Verdict.SHOWN]
+    assert "proven between" in qualified_p(enclosed)
+    assert qualified_p(weighted).startswith("importance-sampled p = ")
+
+
+def test_an_upper_limit_never_counts_against_an_effect():
+    result = xt.fisher_exact([[9, 4, 2], [3, 8, 7]], method="importance", samples=2000, rng=0)
+    precise = replace(result.precise, pvalue=Fraction(1234, 10**5), details={"upper_limit": True})
+    limit = replace(result, precise=precise)
+    assert qualified_p(limit) == "importance-sampled p < 0.013"
+    assert judge(limit, Fraction(1, 20)) is Verdict.SHOWN
+    assert judge(limit, Fraction(1, 100)) is Verdict.OPEN

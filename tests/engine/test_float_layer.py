@@ -195,3 +195,10 @@ def test_poisson_rows(seed):
     parts = split(question.problem(scores))
     exact, rounded = (solve(parts, hypothesis, each, Meter()) for each in ("exact", "float"))
     assert abs(exact.pvalue / exact_value(rounded.pvalue) - 1) <= rounded.error_bound <= 1e-9
+
+
+@pytest.mark.parametrize("arithmetic", ["auto", "float", "bounds"])
+def test_a_tilt_past_every_exponent_is_refused(arithmetic):
+    model = xt.Logistic([1, 2, 1, 3], [[0], [1], [10**22 + 3], [3 * 10**22]], [4] * 4)
+    with pytest.raises(xt.TooLargeError):
+        model.test(0, odds_ratio=10**40, arithmetic=arithmetic)

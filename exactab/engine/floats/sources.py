@@ -20,7 +20,11 @@ from exactab.engine.univariate.rules import Array
 from exactab.numeric.precision import binary_precision
 from exactab.numeric.types import Mpfr
 
+PAST_RANGE = "is past the float layer's range at this odds ratio"
+
 _LARGEST_TILT = 690
+_LARGEST_LOG = 1e17
+"""Past this, an exponent of two would leave a machine integer."""
 _WORK_PER_LONG_REAL = 3000
 
 
@@ -49,6 +53,8 @@ class Whole:
 
     def covering(self, rate: Mpfr, points: Sequence[int], meter: Meter) -> Rounded:
         """The weights times exp(rate * offset)."""
+        if rate and self.last > _LARGEST_LOG / abs(float(rate) or 1e-300):
+            raise meter.refusal(PAST_RANGE)
         offsets, error = self.rounded.offsets, self.rounded.error + 4 * ROUNDING
         return Rounded(offsets, self.rounded.weights.tilted(offsets, rate), error)
 
@@ -79,7 +85,7 @@ class Windowed:
         """The weights times exp(rate * offset), about their mode and about each of `points`."""
         if not self._seen:
             if abs(float(rate)) > _LARGEST_TILT:
-                raise meter.refusal("is past the float layer's range at this odds ratio")
+                raise meter.refusal(PAST_RANGE)
             self._seen.append(windows.window(self.lines, math.exp(rate), windows.DEPTH, meter))
         for point in points:
             if not any(0 <= point - each.start < len(each.values) for each in self._seen):

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from exactab.engine.budget import Meter
+from exactab.engine.floats.sources import PAST_RANGE
 from exactab.engine.torus.design import Design
 from exactab.engine.torus.pvalue import EnclosedTail, TorusTest
 from exactab.engine.torus.survey import ROUGH, ROUGH_WIDTH, Survey
@@ -59,8 +60,8 @@ class Reader:
     """Prices and reads one test, in which each unit of offset multiplies the odds by e^rate."""
 
     def __init__(self, design: Design, test: TorusTest, rate: Mpfr, meter: Meter) -> None:
-        if abs(float(rate)) > _LARGEST_RATE:
-            raise meter.refusal("is past the float layer's range at this odds ratio")
+        if abs(float(rate)) > min(_LARGEST_RATE, 1e16 / max(1, *map(abs, design.ranges[-1]))):
+            raise meter.refusal(PAST_RANGE)
         self.design, self.test, self.rate, self.meter = design, test, rate, meter
         fitter = Fitter(design, meter)
         self.null = fitter.at(float(rate))

@@ -145,12 +145,14 @@ def _grown_from_both_ends(block: Block, log_widths: Floats | None, meter: Meter)
     if tally is not None:
         _prune(forward.layers, np.arange(forward.size), meter)
         return Network(block, tuple(forward.layers), forward.sums[0])
-    meeting = _meeting(forward, backward)
+    meeting = _meeting(forward, backward, meter)
     if not len(meeting[0]):
         return None
     first, second = forward.layers, backward.layers
     halves = (first, meeting[0]), (second, meeting[1])
-    in_parallel(lambda half: _prune(*half, meter), halves, fewest=2 if held > 400 * _NODES_TO_SHARE else 3)
+    in_parallel(
+        lambda half: _prune(*half, meter), halves, fewest=2 if held > 400 * _NODES_TO_SHARE else 3
+    )
     while second:
         first.append(second.pop().reversed())
     return Network(block, tuple(first))
@@ -187,7 +189,7 @@ def _refuse_if_hopeless(nodes: int, log_widths: Floats, meter: Meter) -> None:
     meter.require(peak.max() + _BYTES_TO_KEEP_A_NODE * counts.sum(), _WORK_PER_NODE * counts.sum())
 
 
-def _meeting(forward: Frontier, backward: Frontier) -> tuple[Integers, Integers]:
+def _meeting(forward: Frontier, backward: Frontier, meter: Meter) -> tuple[Integers, Integers]:
     """The pairs of nodes, one from each side, whose sums make up every open constraint."""
     rows = (
         np.concatenate(
@@ -195,11 +197,15 @@ def _meeting(forward: Frontier, backward: Frontier) -> tuple[Integers, Integers]
         )
         for j, sums in zip(forward.open, forward.sums, strict=True)
     )
-    keys = column_keys(rows, forward.size + backward.size)
-    _, ours, theirs = np.intersect1d(
-        keys[: forward.size], keys[forward.size :], assume_unique=True, return_indices=True
-    )
-    return ours, theirs
+    count = forward.size + backward.size
+    # Sorting keys with their positions as a last digit is several times quicker than an argsort.
+    keys = column_keys(rows, count, room=count) * count + np.arange(count)
+    meter.spend(0)
+    keys, places = np.divmod(np.sort(keys), count)
+    meter.spend(0)
+    # Each side's keys are distinct, so equal neighbours are one node from each, ours first.
+    equal = np.flatnonzero(np.diff(keys) == 0)
+    return places[equal], places[equal + 1] - forward.size
 
 
 def _prune(layers: list[Layer], live: Integers, meter: Meter) -> None:

@@ -19,7 +19,6 @@ NEGLIGIBLE = 25
 _VALLEY = 2.5
 _MINOR = 12
 """A cut is not worth making for a peak that is this far below the forecast, in logs."""
-_MOST_REGIONS = 150
 
 
 class Region(NamedTuple):
@@ -40,18 +39,19 @@ class _Cut(NamedTuple):
 def regions(whole: Region, work: float, meter: Meter) -> list[Region]:
     """Regions that share out the tables of one, cut for as long as `work` lasts."""
     found, stop = [(whole, _best_cut(whole.tilt))], meter.work + work
-    while len(found) < _MOST_REGIONS and meter.work < stop:
+    while meter.work < stop:
         place = max(range(len(found)), key=lambda k: found[k][1].log_weight)
         (box, tilt), cut = found[place]
         forecast = max(0.0, *(region.tilt.log_tail for region, _ in found))
         if cut.log_weight < forecast - _MINOR:
             break
         del found[place]
+        size = 12 * tilt.chances.nbytes
         cells, chosen = tilt.bins.cells, np.arange(len(box.low)) == cut.cell
         below = Box(box.low, np.where(chosen, cut.last, box.high))
         above = Box(np.where(chosen, cut.last + 1, box.low), box.high)
         for part in filter(None, map(cells.tightened, (below, above))):
-            meter.spend(3e5 + 1e4 * cells.count)
+            meter.spend(3e5 + 1e4 * cells.count + 500 * len(found), size * len(found))
             start = Tilt(Bins.across(cells, part), tilt.strength, tilt.multipliers)
             fitted = centred(start, -NEGLIGIBLE, meter)
             found.append((Region(part, fitted), _best_cut(fitted)))

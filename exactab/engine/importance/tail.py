@@ -5,6 +5,7 @@ bias nothing. Its standard error is that of the mean of independent replicates.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from exactab.engine.importance.tilt import centred, untilted, weakened
 from exactab.engine.loglinear.arrays import Floats
 
 ALLOWANCE = 5 * SECOND
-"""The work that is spent at most, if the number of draws is left open."""
+"""The most work spent if the number of draws is left open, unless a time limit allows more."""
 REPLICATES = 40
 FEWEST_EFFECTIVE = 50
 """With fewer effective draws than this, an estimate is too skewed for its standard error."""
@@ -83,7 +84,8 @@ class TailSampler:
             meter,
         )
         self._rng, self._additive = np.random.default_rng(seed), judge.slack < math.inf
-        self._allowance = min(ALLOWANCE, 0.7 * (meter.work_limit - meter.work))
+        allowed = max(ALLOWANCE, (meter.budget.seconds or 0) * SECOND / 2)
+        self._allowance = min(allowed, 0.7 * (meter.work_limit - meter.work))
         self._stop = meter.work + self._allowance
         box = cells.whole()
         self._null = self._tried(guide(Region(box, untilted(cells, box, meter)), meter), True)
@@ -114,7 +116,7 @@ class TailSampler:
 
     def _by_regions(self, whole: Region, parts: list[Region], samples: int | None) -> SampledTail:
         trials, untried = self._trials(parts)
-        forecasts = _forecasts(trials, [each.tally for each in trials])
+        forecasts = self._forecasts(trials, [each.tally for each in trials])
         logs = np.array([each.log_tail for each in trials])
         sizes = np.array([each.tally.effective_size for each in trials])
         logs = np.where(sizes < _FEW_IN_REGION, np.maximum(logs, forecasts), logs)
@@ -137,7 +139,7 @@ class TailSampler:
         log_tail, (log_total, error) = log_mean_of(log_tails), self._log_total(replicates, samples)
         if log_tail > -math.inf:
             # A region that was missed, or hardly hit, may hold as much as was forecast for it.
-            forecasts = _forecasts(trials, drawn, untried)
+            forecasts = self._forecasts(trials, drawn, untried)
             missed = [each.effective_size < _FEW_IN_REGION for each in drawn] + [True] * len(
                 untried
             )
@@ -154,11 +156,29 @@ class TailSampler:
         trials, stop = list[_Trial](), self._meter.work + 0.25 * self._allowance
         while waiting and (not trials or self._meter.work < stop):
             if trials:
-                forecast = _forecasts(trials, [each.tally for each in trials], waiting[-1:])[-1]
+                forecast = self._forecasts(trials, [each.tally for each in trials], waiting[-1:])[
+                    -1
+                ]
                 if forecast < max(each.log_tail for each in trials) - _SLIGHT:
                     break
             trials.append(self._tried(guide(waiting.pop(), self._meter), not self._additive))
         return trials, waiting
+
+    def _forecasts(
+        self, trials: list[_Trial], drawn: list[Tally], others: Sequence[Region] = ()
+    ) -> Floats:
+        """Each region's forecast log weight, corrected by the heaviest one that was drawn well."""
+        parts, null = [*(each.guide.region for each in trials), *others], self._null
+        forecasts = np.array([each.tilt.log_tail for each in parts])
+        known = [
+            (log_mean_of(each.log_tails), forecast)
+            for each, forecast in zip(drawn, forecasts, strict=False)
+            if each.effective_size >= _FEW_IN_REGION
+        ]
+        found, expected = max(known, default=(0, 0))
+        # One region that falls far short of its forecast must not excuse all the others.
+        usual = log_mean_of(null.tally.log_totals) - null.guide.region.tilt.log_total
+        return np.asarray(forecasts + max(found - expected, min(usual, 0) - 3))
 
     def _tried(self, plan: Guide, whole: bool) -> _Trial:
         (work, overhead), before = draw_work(plan), self._meter.work
@@ -234,21 +254,6 @@ class TailSampler:
         if log_observed is None:
             log_observed = min(0, self._null.tally.least_cost + self._cells.rounding)
         return min(0, log_tail + log_observed + 1e-12 * abs(log_observed))
-
-
-def _forecasts(
-    trials: list[_Trial], drawn: list[Tally], others: list[Region] | None = None
-) -> Floats:
-    """Each region's forecast log weight, corrected by the heaviest one that was drawn well."""
-    parts = [*(each.guide.region for each in trials), *(others or ())]
-    forecasts = np.array([each.tilt.log_tail for each in parts])
-    known = [
-        (log_mean_of(each.log_tails), forecast)
-        for each, forecast in zip(drawn, forecasts, strict=False)
-        if each.effective_size >= _FEW_IN_REGION
-    ]
-    found, expected = max(known, default=(0, 0))
-    return np.asarray(forecasts + found - expected)
 
 
 def _replicates(samples: int) -> int:

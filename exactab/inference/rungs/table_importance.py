@@ -11,7 +11,7 @@ from exactab.engine.importance.draws import Judge
 from exactab.engine.importance.tail import ALLOWANCE, SampledTail, TailSampler
 from exactab.engine.loglinear.totals import rounded_probability
 from exactab.engine.tail import counted_halves
-from exactab.errors import TooLargeError, argument
+from exactab.errors import TooLargeError, argument, in_either
 from exactab.inference.answer import ONE_TABLE, Answer, Sampling
 from exactab.inference.nulls.constrained import ConstrainedTables
 from exactab.inference.nulls.margins import FixedMargins
@@ -72,7 +72,7 @@ def _solve(task: Task, meter: Meter) -> Answer:
             raise TooLargeError(f"{few}. Raise {argument('samples')}, or use {plain}.")
         notes += (
             f"{few}, so the p-value is a proven upper limit and not an estimate. Raising "
-            f"{argument('samples')} may give one.",
+            f"{argument('samples')} or {in_either('Budget(seconds=)', '--seconds')} may give one.",
         )
         details["upper_limit"] = True
     error = context(DEFAULT_DIGITS).exp(tail.log_pvalue) * tail.relative_error

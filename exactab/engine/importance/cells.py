@@ -201,4 +201,4 @@ def _poisson_cost(counts: Integers, fitted: Floats) -> Floats:
         n = np.maximum(counts, _TABULATED).astype(float)
         series = np.log(2 * math.pi * n) / 2 + (1 - 1 / (30 * n * n)) / (12 * n)
         rests = np.where(counts > _TABULATED, series, rests)
-    return _half_deviance(counts, fitted) + rests
+    return np.asarray(_half_deviance(counts, fitted) + rests)

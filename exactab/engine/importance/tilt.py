@@ -105,7 +105,7 @@ class Tilt:
 
     @cached_property
     def _gaps(self) -> Floats:
-        return self.bins.middle - self.means[self.bins.cell]
+        return np.asarray(self.bins.middle - self.means[self.bins.cell])
 
     def regression(self, products: Floats) -> Floats:
         """The coefficients on the statistics of anything with these covariances with the shifts."""

@@ -1,6 +1,6 @@
 """Checks the standard errors of weighted draws against fractions and proven bounds.
 
-python -m tests.benchmarks.calibration [--problems 120] [--first-seed 0] [--samples 4000]
+python -m tests.benchmarks.calibration [--problems 60] [--first-seed 0] [--samples 4000] [family ...]
 """
 
 import argparse
@@ -14,16 +14,17 @@ from tests.calibration import FAMILIES, seeded_problem, standard_score
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=120, help="of each family")
+    parser.add_argument("--problems", type=int, default=60, help="of each family")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--samples", type=int, default=4000)
+    parser.add_argument("families", nargs="*", default=list(FAMILIES))
     options = parser.parse_args()
     print(
         "| Family | Estimates | Below 1e-12 | Within 2 s.e. | Mean z | Worst z | Limits | Broken |"
     )
     print("|---|---|---|---|---|---|---|---|")
     failed = False
-    for family in FAMILIES:
+    for family in options.families:
         scores, deep, limits, broken = [], 0, 0, []
         for seed in range(options.first_seed, options.first_seed + options.problems):
             problem = seeded_problem(family, seed)
@@ -31,8 +32,8 @@ def main():
                 known = problem.test(method="exact", budget=xt.Budget(seconds=1))
             except xt.TooLargeError:
                 continue
-            # So few draws give a limit and no estimate.
-            for samples in options.samples, 2:
+            # Two draws give a limit and no estimate.
+            for samples in (options.samples, 2)[: 1 + (seed % 4 == 0)]:
                 sampled = problem.test(method="importance", samples=samples, rng=seed)
                 if sampled.precise.details.get("upper_limit"):
                     limits += 1

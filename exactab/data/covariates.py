@@ -126,6 +126,9 @@ def shown_table(data: ModelData) -> Table | None:
     used = [name for name in named if name in frame]
     if outcome not in frame or outcome in used or not used:
         return None
+    if math.prod(len(set(frame[name].iloc[: 4 * MOST_ROWS])) for name in used) > MOST_ROWS:
+        # The first rows are enough to rule out a measured covariate, without sorting its values.
+        return None
     columns = [frame_column(name, frame[name]) for name in used]
     columns = [replace(each, levels=tuple(map(_written, each.levels))) for each in columns]
     if math.prod(len(each.levels) for each in columns) > MOST_ROWS:

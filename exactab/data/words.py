@@ -15,11 +15,12 @@ _PERHAPS_TOTAL = re.compile(r"(all|overall|both)( [a-z]+)?|combined|pooled|margi
 _SIZE = re.compile(
     r"((n|no|num|number|total) ?)?(trials|(sample|group)? ?sizes?|at ?risk|tested|enrolled|"
     r"randomi[sz]ed|patients|subjects|participants|population|denom(inator)?)|"
+    r"anzahl|effectifs?|aantal|antal|人数|"
     rf"n|(n ?)?(tot|{_TOTALS})|(n ?)?totals? [a-z]+"
 )
 _FILLER = frozenset(("arm", "group", "grp", "of", "in", "per", "the", "each"))
 _CONTROL = re.compile(
-    r"c|ctrl?|ctl|con|cont|[ck]ontrol(s|e|le|len|es|li|lo|a)?|contrôles?|témoins?|placebo|pbo|sham|"
+    r"ctrl?|ctl|cont|[ck]ontrol(s|e|le|len|es|li|lo|a)?|contrôles?|témoins?|placebo|pbo|sham|"
     r"unexposed|untreated|standard|usual|comparator|контроль|对照组?|対照群?"
 )
 _MEASUREMENT = re.compile(r"year|age|dose|(.* )?(rate|ratio|mean|median|sd)")
@@ -104,7 +105,9 @@ def names_size(label: object) -> bool:
 
 def names_control(label: object) -> bool:
     """Whether a label names the group that others are compared with."""
-    return any(map(_CONTROL.fullmatch, phrase(label).split()))
+    words = phrase(label).split()
+    # These are short for control in "event.c", but not in "vitamin c" or "con tratamiento".
+    return words in (["c"], ["con"]) or any(map(_CONTROL.fullmatch, words))
 
 
 def names_measurement(label: object) -> bool:
@@ -139,6 +142,8 @@ def names_outcome(label: object) -> bool:
 def _negates(whole: str, opposite: str) -> bool:
     one, other = contrast(whole, opposite)
     if any(one in left and other in right for left, right in _OPPOSITES):
+        return True
+    if opposite in (f"{whole}free", f"{whole} free") or other == f"{one}free":
         return True
     if other == "no":
         # In "deaths, no." it is short for number; in "event, no event" it is not.

@@ -215,3 +215,29 @@ def test_missing_counts_in_other_forms():
 def test_measurements_whose_names_cross_are_not_studies():
     text = "leaf_long,leaf_wide,bud_long,bud_wide,kind\n5.1,3.5,1.4,0.2,a\n4.9,3.1,1.5,0.4,b\n"
     assert read(text + "4.7,3.2,1.3,0.2,b", variables="kind").counts.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "vitamin_c_events,vitamin_c_total,none_events,none_total",
+        "Tote_Verum,Anzahl_Verum,Tote_Placebo,Anzahl_Placebo",
+        "décès traités,effectif traités,décès témoins,effectif témoins",
+        "muertes_con_dieta,n_con_dieta,muertes_sin_dieta,n_sin_dieta",
+    ],
+)
+def test_the_second_group_is_the_reference_and_sizes_are_known_by_name(names):
+    assert read(file(names)).counts.tolist() == COUNTS
+
+
+def test_a_size_in_another_language_is_no_level_of_a_crosstab():
+    text = "groupe,malades,effectif\nA,3,20\nB,9,22\n"
+    with pytest.raises(xt.InputError, match="size of each group") as error:
+        read(text)
+    assert read(text, **remedies(error.value)[0]).counts.tolist() == [[17, 3], [13, 9]]
+
+
+@pytest.mark.parametrize("free", ["painfree", "pain_free"])
+def test_those_free_of_an_outcome_are_other_cases(free):
+    names = f"study,drug_pain,drug_{free},placebo_pain,placebo_{free}"
+    assert read(names + RARE).counts.tolist() == RARE_CELLS

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from exactab.analysis.findings import Findings, and_text
 from exactab.analysis.multiway import associations, effects, within_strata
-from exactab.analysis.ordered import graded_axes, is_alphabetical, ordered_tests
+from exactab.analysis.ordered import graded_axes, ordered_tests
 from exactab.analysis.paired import as_pairs, paired_responses, pairing_notes
 from exactab.analysis.roles import Roles, named_axes, occupied, roles_of, stacked, with_event
 from exactab.analysis.stratified import stratified
@@ -27,7 +27,7 @@ from exactab.errors import InputError, TooLargeError, argument
 from exactab.inference.driver import checked_options
 from exactab.inference.options import Seed
 from exactab.inference.rungs.ladder import may_sample
-from exactab.inference.scores import scale_text
+from exactab.inference.scores import is_alphabetical, scale_text
 from exactab.inference.strata import AxesLike
 from exactab.models.factorial import Factorial
 from exactab.numeric.interval import probability

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactab.analysis.findings import Findings, Test, and_text
-from exactab.data.levels import natural_order
 from exactab.data.table import Table, default_names, ordered_axes
 from exactab.inference.scores import scale_text
 from exactab.inference.verdict import Verdict, mantel_fleiss_counts
@@ -22,13 +21,6 @@ from exactab.methods.two_way.trend import trend_test
 def graded_axes(table: Table) -> list[str]:
     """The ordered axes whose order matters: two levels are the same either way round."""
     return [name for name in ordered_axes(table) if len(table.levels[name]) > 2]
-
-
-def is_alphabetical(table: Table, name: str) -> bool:
-    """Whether an axis's words stand as sorting would leave them, with no order of their own."""
-    levels = list(table.levels[name])
-    words = len(levels) > 2 and any(isinstance(level, str) for level in levels)
-    return words and name not in ordered_axes(table) and levels == natural_order(levels)
 
 
 def scores_of(table: Table, name: str) -> list[float]:

@@ -89,8 +89,8 @@ def _besides(graded: list[str], parts: Parts) -> list[str]:
 
 def _refuse_the_alphabet(table: "Table", graded: list[str], orders: dict[str, list[str]]) -> None:
     """A file's text is sorted as it is read, and that order says nothing of low and high."""
-    from exactab.analysis.ordered import is_alphabetical
     from exactab.analysis.roles import named_axes
+    from exactab.inference.scores import is_alphabetical
 
     given = dict(zip(named_axes(table, orders), orders.values(), strict=True))
     for name in named_axes(table, graded):

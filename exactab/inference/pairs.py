@@ -74,7 +74,8 @@ def occasion_counts(table: Table) -> Table:
     """An aligned table's margins, as a row for each of its axes."""
     levels: Sequence[Hashable] = table.levels[table.names[0]]
     margins = [table.margin(name).counts for name in table.names]
-    return Table(np.array(margins), {"occasion": table.names, "response": levels})
+    counts = Table(np.array(margins), {"occasion": table.names, "response": levels})
+    return with_ordered(counts, ["response"]) if ordered_axes(table) else counts
 
 
 def _check_alike(written: dict[str, list[str]]) -> None:
@@ -95,6 +96,9 @@ def _merged(axes: list[list[str]]) -> list[str]:
     """Every level, in an order that keeps each axis's own as far as the earlier ones allow."""
     if all(levels == natural_order(levels) for levels in axes):
         return natural_order(itertools.chain(*axes))
+    if max(map(len, axes)) > 2:
+        # An order that someone chose says more of a scale than the alphabet's does.
+        axes = sorted(axes, key=lambda levels: levels == natural_order(levels))
     every = list(axes[0])
     for levels in axes[1:]:
         for position, level in enumerate(levels):

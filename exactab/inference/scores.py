@@ -9,7 +9,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from exactab.data.table import Table, level_index
+from exactab.data.levels import natural_order
+from exactab.data.table import Table, level_index, ordered_axes
 from exactab.engine.permutation.network import left_less_right
 from exactab.errors import InputError, argument
 from exactab.inference.strata import listing
@@ -43,11 +44,29 @@ class Scores:
         return f"the {'midrank' if self.ranked else 'score'} of {self.name} ({listing(scored)})"
 
 
+def is_alphabetical(table: Table, name: str) -> bool:
+    """Whether an axis's words stand as sorting would leave them, with no order of their own."""
+    levels = list(table.levels[name])
+    words = len(levels) > 2 and any(isinstance(level, str) for level in levels)
+    return words and name not in ordered_axes(table) and levels == natural_order(levels)
+
+
+def alphabet_notes(table: Table, *axes: str) -> tuple[str, ...]:
+    """A caution for each axis whose order a test uses, if only the alphabet may have set it."""
+    return tuple(
+        f"The levels of {scale_text(table, axis)} are taken in alphabetical order. If that is not "
+        f"from low to high, rearrange them; for a file, give {argument('order')}."
+        for axis in axes
+        if is_alphabetical(table, axis)
+    )
+
+
 def midranks(table: Table, axis: str) -> Scores:
     """Each level's mean rank among all the table's subjects, whatever their strata."""
     totals = table.margin(axis).counts.astype(object)
     ranks = (simplest(Fraction(x + totals.sum() + 1, 2)) for x in left_less_right(totals))
-    return Scores(axis, dict(zip(table.levels[axis], ranks, strict=True)), ranked=True)
+    values = dict(zip(table.levels[axis], ranks, strict=True))
+    return Scores(axis, values, alphabet_notes(table, axis), ranked=True)
 
 
 def checked_scores(scores: ScoresLike | None, table: Table, axis: str, option: str) -> Scores:
@@ -55,11 +74,12 @@ def checked_scores(scores: ScoresLike | None, table: Table, axis: str, option: s
     levels = table.levels[axis]
     if are_midranks(scores):
         return midranks(table, axis)
+    notes = () if isinstance(scores, Mapping) else alphabet_notes(table, axis)
     if scores is None:
         places = {level: place for place, level in enumerate(levels)}
-        return Scores(axis, places, _uneven_notes(axis, levels, option))
+        return Scores(axis, places, notes + _uneven_notes(axis, levels, option))
     given = by_level(scores, table, axis, option, ", or 'midranks'")
-    return Scores(axis, dict(zip(levels, map(simplest, given), strict=True)))
+    return Scores(axis, dict(zip(levels, map(simplest, given), strict=True)), notes)
 
 
 def by_level(

@@ -255,3 +255,22 @@ def test_every_poisson_form_is_derived(events, method):
 def test_bad_input(call, message):
     with pytest.raises(xt.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("events", [[3, 12], [0, 4], [4, 0]])
+@pytest.mark.parametrize("alternative", ["two-sided", "less", "greater"])
+def test_the_large_sample_interval_of_a_rate_ratio_inverts_its_test(events, alternative):
+    def run(rate):
+        return xt.poisson_test(events, [2.5, 4], rate, alternative=alternative, method="asymptotic")
+
+    low, high = run(1).confidence_interval()
+    assert low <= run(1).estimate <= high
+    assert (low == 0) == (alternative == "less" or not events[1])
+    assert (high == math.inf) == (alternative == "greater" or not events[0])
+    for limit in {low, high} - {0, math.inf}:
+        assert run(limit).pvalue == pytest.approx(0.05)
+
+
+def test_a_rate_ratio_says_which_group_had_which_exposure():
+    result = xt.poisson_test(xt.Table([3, 12], {"arm": ["drug", "placebo"]}), [100.5, 98])
+    assert "arm=placebo (12 in an exposure of 98)" in result.direction

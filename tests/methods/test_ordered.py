@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import exactab as xt
+from exactab.data.table import with_ordered
 from tests import brute
 from tests.brute_tables import RULES, concordance, law, printed, seeded_table, upper_tail
 
@@ -287,3 +288,30 @@ def test_uneven_numeric_levels_are_pointed_out():
 def test_bad_input(call, message):
     with pytest.raises(xt.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("test", "options"),
+    [
+        (xt.trend_test, {}),
+        (xt.trend_test, {"scores": "midranks"}),
+        (xt.trend_test, {"scores": [0, 1, 5]}),
+        (xt.kruskal_wallis_test, {}),
+        (xt.jonckheere_test, {}),
+        (xt.linear_by_linear_test, {}),
+        (xt.cmh_test, {"association": "row-means"}),
+        (xt.cmh_test, {"association": "correlation"}),
+        (xt.kappa_test, {"weights": "linear"}),
+        (xt.marginal_homogeneity_test, {"scores": [0, 1, 2]}),
+    ],
+)
+def test_an_order_that_may_be_the_alphabets_gets_a_note(test, options):
+    def noted(levels, ordered=()):
+        rows = 2 if test is xt.trend_test else 3
+        counts = [[3, 1, 1], [1, 2, 1], [0, 1, 3]][:rows]
+        table = with_ordered(xt.Table(counts, {"a": levels[:rows], "b": levels}), ordered)
+        return any("alphabetical" in note for note in test(table, **options).notes)
+
+    assert noted(["Marked", "None", "Some"])
+    assert not noted(["None", "Some", "Marked"])
+    assert not noted(["I", "II", "III"], ["a", "b"])

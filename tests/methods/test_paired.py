@@ -262,3 +262,16 @@ def test_tables_that_are_not_of_pairs(test, table, message):
 def test_bad_input(call, message):
     with pytest.raises(xt.InputError, match=message):
         call()
+
+
+def test_the_large_sample_odds_ratio_has_wilsons_limits_as_odds():
+    # Newcombe (1998), Statistics in Medicine 17, 857-872: 81 of 263 give 0.2553 to 0.3662.
+    result = xt.mcnemar_test([[5, 81], [182, 5]], method="asymptotic")
+    assert result.precise.estimate == Fraction(81, 182)
+    assert [round(x / (1 + x), 4) for x in result.confidence_interval()] == [0.2553, 0.3662]
+
+
+def test_an_order_chosen_on_either_side_outranks_the_alphabet():
+    levels = {"before": ["mild", "none", "severe"], "after": ["none", "mild", "severe"]}
+    result = xt.kappa_test(xt.Table([[1, 5, 1], [4, 1, 0], [0, 2, 3]], levels), "linear")
+    assert result.estimate == xt.kappa_test([[4, 1, 0], [1, 5, 1], [0, 2, 3]], "linear").estimate

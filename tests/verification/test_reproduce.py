@@ -100,8 +100,13 @@ def test_with_no_match_the_nearest_are_given():
 
 @pytest.mark.parametrize(
     ("table", "printed", "message"),
-    [(VIGNETTE, 0.04, "as text"), (VIGNETTE, "n.s.", "not a printed"), ([1, 2], "0.5", "No test")],
+    [(VIGNETTE, 0.04, "as text"), (VIGNETTE, "n.s.", "not a printed")],
 )
 def test_bad_input_gets_a_plain_message(table, printed, message):
     with pytest.raises(xt.InputError, match=message):
         xt.reproduce(table, printed)
+
+
+def test_a_quantity_that_no_test_gives_is_named():
+    with pytest.raises(xt.InputError, match="No test"):
+        xt.reproduce([1, 2, 3], "0.5", quantity="estimate")

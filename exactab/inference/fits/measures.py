@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -79,19 +80,52 @@ class WilsonProportion:
         return self.point._replace(label=f"{self.point.label}, with Wilson's interval")
 
     def interval(self, level: Fraction, two_sided: TwoSided | None) -> Interval:
-        working = context(self.digits)
-        share = to_mpf(working, self.point.value)
+        limit = partial(_wilson_limit, self.point.value, self.trials, working=context(self.digits))
+        return sided_limits(limit, level, self.alternative, two_sided)
+
+
+@dataclass(frozen=True)
+class WilsonRatio:
+    """Wilson's limits for the share of `events` among them and `others`, as odds over `unit`.
+
+    These are the ratios that the normal test of two counts, given their total, does not reject.
+    """
+
+    events: int
+    others: int
+    unit: Fraction
+    alternative: Alternative
+    digits: int
+
+    def estimate(self) -> Estimate:
+        ratio = self.events / self.unit / self.others if self.others else to_number(math.inf)
+        return Estimate(ratio, log_of(ratio, self.digits), "sample, with the score interval")
+
+    def log_interval(self, level: Fraction, two_sided: TwoSided | None) -> Interval:
+        working, trials = context(2 * self.digits), self.events + self.others
 
         def limit(side: int, tail: Fraction | None) -> Number:
-            if tail is None:
-                return Fraction(side > 0)
-            z = side * to_mpf(working, normal_quantile(tail, working.dps))
-            pull = z * z / (2 * self.trials)
-            far = share + pull + working.sqrt(pull * (pull + 2 * share * (1 - share)))
-            # The two roots multiply to share² / (1 + 2 pull), so the lower needs no subtraction.
-            return to_number(far / (1 + 2 * pull) if z >= 0 else share**2 / far)
+            # Each share has its own limit, so that none is found by subtraction from 1.
+            share, rest = (
+                to_mpf(working, _wilson_limit(Fraction(count, trials), trials, way, tail, working))
+                for count, way in ((self.events, side), (self.others, -side))
+            )
+            return to_number(working.log(share / to_mpf(working, self.unit)) - working.log(rest))
 
         return sided_limits(limit, level, self.alternative, two_sided)
+
+
+def _wilson_limit(
+    observed: Number, trials: int, side: int, tail: Fraction | None, working: Context
+) -> Number:
+    if tail is None:
+        return Fraction(side > 0)
+    share = to_mpf(working, observed)
+    z = side * to_mpf(working, normal_quantile(tail, working.dps))
+    pull = z * z / (2 * trials)
+    far = share + pull + working.sqrt(pull * (pull + 2 * share * (1 - share)))
+    # The two roots multiply to share² / (1 + 2 pull), so the lower needs no subtraction.
+    return to_number(far / (1 + 2 * pull) if z >= 0 else share**2 / far)
 
 
 @dataclass(frozen=True)

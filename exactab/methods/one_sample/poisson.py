@@ -15,6 +15,7 @@ from exactab.errors import InputError
 from exactab.inference.answer import Answer, Observed
 from exactab.inference.driver import checked_options, run_test
 from exactab.inference.fits.loglinear import small_expected_notes
+from exactab.inference.fits.measures import WilsonRatio
 from exactab.inference.large_sample import cell_text
 from exactab.inference.nulls.poisson_count import KnownRate, KnownRatio, ScoreRate
 from exactab.inference.nulls.question import INTERCEPT, Question
@@ -166,13 +167,22 @@ def _ratio(table: Table, times: Rationals, options: Options) -> Result:
     def law(options: Options) -> Answer:
         mean, variance = null.at(options.odds_ratio).moments
         answer = Normal(null.observed, mean, variance)(options)
+        if len(strata) == 1:
+            unit, side = Fraction(exposures[1]) / exposures[0], options.rule.alternative
+            ratio = WilsonRatio(cells[1], cells[0], unit, side, options.digits)
+            answer = replace(answer, estimator=ratio)
         return replace(
             answer, notes=answer.notes + small_expected_notes(np.array([mean, sum(cells) - mean]))
         )
 
+    # Exposures are matched to levels by position, so the reader must see which got which.
+    below, above = (
+        f"{name}={level} ({count:,} in an exposure of {number_text(time, 8)})"
+        for level, count, time in zip((first, second), counts.sum(0), times.sum(0), strict=True)
+    )
     label = POISSON.label(
         table,
-        direction=f"The rate ratio is the rate for {name}={second} over that for {name}={first}.",
+        direction=f"The rate ratio is the rate for {above} over that for {below}.",
         notes=notes,
         options={} if options.odds_ratio == 1 else {"rate": fraction_text(options.odds_ratio)},
     )

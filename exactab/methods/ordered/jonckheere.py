@@ -9,7 +9,7 @@ from exactab.inference.degenerate import occupied_strata
 from exactab.inference.driver import checked_options, run_test
 from exactab.inference.nulls.concordance import Concordance
 from exactab.inference.options import Seed
-from exactab.inference.scores import scale_text
+from exactab.inference.scores import alphabet_notes, scale_text
 from exactab.inference.spec import (
     Spec,
     named_test,
@@ -82,7 +82,6 @@ def jonckheere_test(
     direction = (
         f'"Greater" means that {scale_text(whole, column)} rises with {scale_text(whole, row)}.'
     )
-    label = JONCKHEERE.label(
-        whole, term=f"{row}:{column}", direction=direction, notes=null.table.notes
-    )
+    notes = null.table.notes + alphabet_notes(whole, row, column)
+    label = JONCKHEERE.label(whole, term=f"{row}:{column}", direction=direction, notes=notes)
     return run_test(label, null, statistic, options)

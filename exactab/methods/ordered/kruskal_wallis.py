@@ -8,7 +8,7 @@ from exactab.inference.degenerate import occupied_strata
 from exactab.inference.driver import checked_options, run_test
 from exactab.inference.nulls.margins import FixedMargins
 from exactab.inference.options import Seed
-from exactab.inference.scores import midranks, scale_text
+from exactab.inference.scores import alphabet_notes, midranks, scale_text
 from exactab.inference.spec import (
     Spec,
     named_test,
@@ -58,7 +58,7 @@ def kruskal_wallis_test(
         whole,
         term=f"{row}:{column}",
         direction=f"The levels of {row} are compared by rank on {scale_text(whole, column)}.",
-        notes=groups.notes,
+        notes=groups.notes + alphabet_notes(whole, column),
     )
     null = FixedMargins(groups.table, [(0,), (1,)], options)
     return run_test(label, null, row_means(groups, midranks(whole, column), "H"), options)

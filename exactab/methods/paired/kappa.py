@@ -20,7 +20,7 @@ from exactab.inference.nulls.linear import ConditionalWorking
 from exactab.inference.nulls.scored_tables import ScoredTables
 from exactab.inference.options import Seed
 from exactab.inference.pairs import square
-from exactab.inference.scores import Rationals, count_of, scale_text
+from exactab.inference.scores import Rationals, alphabet_notes, count_of, scale_text
 from exactab.inference.shapes import Shape
 from exactab.inference.spec import (
     LARGE_SAMPLE,
@@ -132,7 +132,7 @@ def kappa_test(
         ratings,
         term=f"{first}:{second}",
         direction=f"Kappa is above 0 if {first} and {second} agree more than by chance{scale}.",
-        notes=null.strata.notes,
+        notes=null.strata.notes + (() if weights is None else alphabet_notes(ratings, first)),
         options={}
         if weights is None
         else {"weights": weights if isinstance(weights, str) else "given"},

@@ -13,6 +13,7 @@ from exactab.errors import InputError, argument, one_of
 from exactab.inference.answer import Answer, Observed
 from exactab.inference.driver import checked_options, run_test
 from exactab.inference.fits.loglinear import small_expected_notes
+from exactab.inference.fits.measures import WilsonRatio
 from exactab.inference.large_sample import normal_pvalue
 from exactab.inference.nulls.linear import FixedStatistics, sufficient_statistic
 from exactab.inference.nulls.question import Question
@@ -55,7 +56,7 @@ def mcnemar_test(
 
     In the table of pairs [[a, b], [c, d]], only the discordant ones count. Given their number, b is
     binomial with odds equal to the odds ratio, whose estimate is b/c. The asymptotic statistic is
-    (b − c)² / (b + c).
+    (b − c)² / (b + c), and without a correction it comes with the score interval.
 
     Args:
         correction: For the asymptotic test, True takes 1 from |b − c| (Edwards 1948).
@@ -92,7 +93,11 @@ def mcnemar_test(
         value = Fraction(max(abs(b - c) - correction, 0) ** 2, b + c or 1)
         pvalue = normal_pvalue(value, b > c, alternative, options.digits) if b + c else Fraction(1)
         cautions = small_expected_notes(np.full(2, Fraction(b + c, 2)))
-        return Answer(pvalue, cautions, observed=Observed("X²", value, int(b + c > 0)))
+        observed = Observed("X²", value, int(b + c > 0))
+        if correction or not b + c:
+            return Answer(pvalue, cautions, observed=observed)
+        ratio = WilsonRatio(b, c, Fraction(1), alternative, options.digits)
+        return Answer(pvalue, cautions, observed=observed, estimator=ratio)
 
     statistic = replace(sufficient_statistic(null, law), law_at_one=True)
     direction = (

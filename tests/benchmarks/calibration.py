@@ -1,6 +1,6 @@
 """Checks the standard errors of weighted draws against fractions and proven bounds.
 
-python -m tests.benchmarks.calibration [--problems 60] [--first-seed 0] [--samples 4000] [family ...]
+python -m tests.benchmarks.calibration [--problems N] [--first-seed N] [--samples N] [FAMILY ...]
 """
 
 import argparse

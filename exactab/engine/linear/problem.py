@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from exactab.engine.linear.factor import Factor
 from exactab.engine.linear.line import Line
 from exactab.numeric.linear import Span, Vector
-from exactab.numeric.logistic import rough_logistic_fit
-from exactab.numeric.poisson import rough_poisson_fit
+from exactab.numeric.rough_fit import rough_logistic_fit, rough_poisson_fit
 
 TARGET = 1 << 60
 """A constraint is a vector over the factors, with its required value at this position."""

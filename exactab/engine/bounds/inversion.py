@@ -126,7 +126,8 @@ class Inversion:
             )
             for low, estimate, high in sums
         )
-        shares = np.array([log_difference(sums[1].high, sums[1].low), *small]) - whole.estimate
+        gaps = np.array([log_difference(sums[1].high, sums[1].low), *small])
+        shares = gaps - max(whole.estimate, 0)
         record = InversionRecord(
             sum(len(grid.part_work) for grid in plan.grids),
             tuple(grid.shape for grid in plan.grids),

@@ -161,7 +161,13 @@ class TailSampler:
                 ]
                 if forecast < max(each.log_tail for each in trials) - _SLIGHT:
                     break
-            trials.append(self._tried(guide(waiting.pop(), self._meter), not self._additive))
+            box, tilt = waiting.pop()
+            if tilt.strength > 1 and tilt.chernoff >= -NEGLIGIBLE:
+                # Past 1 the draws crowd into corners, and those between them would be too heavy.
+                tilt = weakened(
+                    tilt, min(0.7 / tilt.score_trend[1], tilt.strength / 3), self._meter
+                )
+            trials.append(self._tried(guide(Region(box, tilt), self._meter), not self._additive))
         return trials, waiting
 
     def _forecasts(

@@ -97,15 +97,19 @@ def guide(region: Region, meter: Meter) -> Guide:
     scaled = basis / spreads[:, None]
     precision = scaled.T @ scaled
     precision[np.diag_indices_from(precision)] *= 1 + 1e-12
+    meter.spend(0)
     whitening = np.linalg.cholesky(precision[::-1, ::-1]).T[::-1, ::-1].astype(float, order="C")
+    meter.spend(0)
     centre = np.linalg.solve(whitening.T, scaled.T @ (tilt.means / spreads))
     settling = np.where(basis != 0, np.arange(cells.df), -1).max(axis=1)
     rates, stages = basis[np.arange(cells.count), settling].astype(np.int64), []
     for move, lead in enumerate(leading_cells(basis, order).tolist()[:-1]):
+        meter.spend(0)
         settled = np.flatnonzero(settling == move).tolist()
         factors = [_cell_factor(region, cell, int(rates[cell])) for cell in settled]
         own = factors[settled.index(lead)]
         stages.append(Stage(own, _ruler(tilt, lead, own.rate), factors, [], []))
+    meter.spend(0)
     _add_totals(region, settling, rates, stages)
     moving = np.flatnonzero(basis[:, -1]).tolist()
     last = [_cell_factor(region, cell, int(rates[cell])) for cell in moving]

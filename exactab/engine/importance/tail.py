@@ -87,8 +87,9 @@ class TailSampler:
         allowed = max(ALLOWANCE, (meter.budget.seconds or 0) * SECOND / 2)
         self._allowance = min(allowed, 0.7 * (meter.work_limit - meter.work))
         self._stop = meter.work + self._allowance
-        box = cells.whole()
+        box, before = cells.whole(), meter.work
         self._null = self._tried(guide(Region(box, untilted(cells, box, meter)), meter), True)
+        self._set_up = meter.work - before
 
     def tail(self, samples: int | None) -> SampledTail:
         """From about `samples` draws, or else from enough for a standard error of 1%."""
@@ -98,6 +99,9 @@ class TailSampler:
         box, start = null.guide.region
         strongest = math.inf if self._additive else _GENTLE
         whole = Region(box, centred(start, -NEGLIGIBLE, meter, strongest))
+        if meter.work_limit - meter.work < 2 * self._set_up:
+            # A very large table leaves no work for aimed draws, but a limit is cheap.
+            return self._judged(0, math.inf, [null.tally], [whole], [[whole]], total_drawn=False)
         parts = regions(whole, 0.35 * self._allowance, meter) if self._additive else [whole]
         return self._by_regions(whole, parts, samples)
 

@@ -5,10 +5,13 @@ import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import TypeVar
+from fractions import Fraction
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
+
+from exactab.numeric.convert import nearest_float
 
 Level = TypeVar("Level", bound=Hashable)
 
@@ -34,7 +37,11 @@ def natural_order(values: Iterable[Level]) -> list[Level]:
     >>> natural_order(["dose 10", "Dose 2", "dose 10", "control"]), natural_order(["10", "-1", "9"])
     (['control', 'Dose 2', 'dose 10'], ['-1', '9', '10'])
     """
-    return sorted(dict.fromkeys(values), key=_natural_key)
+    distinct = dict.fromkeys(values)
+    if all(type(value) in (int, Fraction) for value in distinct):
+        # Doubles compare far faster than fractions, which are then needed only for their ties.
+        return sorted(distinct, key=lambda value: (nearest_float(cast("Fraction", value)), value))
+    return sorted(distinct, key=_natural_key)
 
 
 def is_monotone(positions: Sequence[int]) -> bool:

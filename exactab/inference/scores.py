@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactab.data.levels import natural_order
+from exactab.data.notes import Guess
 from exactab.data.table import Table, level_index, ordered_axes
 from exactab.engine.permutation.network import left_less_right
 from exactab.errors import InputError, argument
@@ -54,8 +55,10 @@ def is_alphabetical(table: Table, name: str) -> bool:
 def alphabet_notes(table: Table, *axes: str) -> tuple[str, ...]:
     """A caution for each axis whose order a test uses, if only the alphabet may have set it."""
     return tuple(
-        f"The levels of {scale_text(table, axis)} are taken in alphabetical order. If that is not "
-        f"from low to high, rearrange them; for a file, give {argument('order')}."
+        Guess(
+            f"The levels of {scale_text(table, axis)} are taken in alphabetical order. If that is "
+            f"not from low to high, rearrange them; for a file, give {argument('order')}."
+        )
         for axis in axes
         if is_alphabetical(table, axis)
     )

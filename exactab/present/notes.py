@@ -16,6 +16,8 @@ _MOST_NAMED = 4
 def general_notes(analysis: Analysis) -> tuple[str, ...]:
     """What was guessed about the data, then whatever else bears on the whole analysis."""
     notes = (*(analysis.table.notes if analysis.table else ()), *analysis.notes)
+    guesses = (note for result in analysis for note in result.notes if isinstance(note, Guess))
+    notes += tuple(note for note in dict.fromkeys(guesses) if note not in notes)
     return tuple(sorted(notes, key=lambda note: not isinstance(note, Guess)))
 
 

@@ -55,15 +55,20 @@ class _Maker:
         return itertools.islice(itertools.cycle(self.shapes), count)
 
     def grown(self, fourfold: Nested, other: Nested) -> Counts:
-        """A 2x2 table in the smallest shape: beside `other` as a stratum, or with more columns."""
+        """A 2x2 table in the smallest shape: beside `other` as a stratum, or with more columns.
+
+        A shape with one axis takes the first row alone.
+        """
         shape = self.shapes[0]
         if len(shape) > 2:
             return np.array([fourfold] + [other] * (math.prod(shape[:-2]) - 1)).reshape(shape)
-        return np.hstack([fourfold, self.filled((2, shape[1] - 2), 1, 2)])
+        more = 0 if (2, 2) in self.shapes else max(shape[-1] - 2, 0)
+        rows = np.hstack([fourfold, self.filled((2, more), 1, 2)])
+        return rows[0, : shape[0]] if len(shape) == 1 else rows
 
     def small(self) -> Iterator[Counts | Nested]:
         shape = self.shapes[0]
-        if len(shape) == 2:
+        if len(shape) <= 2:
             most = self.largest_small
             while math.comb(most + math.prod(shape), most) > 1500:
                 most -= 1
@@ -95,7 +100,7 @@ class _Maker:
                 yield table
 
     def near_ties(self) -> Iterator[Counts | Nested]:
-        if self.shapes[0][-1] > 2:
+        if self.shapes[0][-1] > 2 or len(self.shapes[0]) == 1:
             return
         for power in range(4, 10):
             # With bc = (a + 1)(d + 1) + 1, the next table is likelier by about one part in bc.
@@ -137,7 +142,7 @@ class _Maker:
         for turn, shape in zip(range(21), itertools.cycle(self.wide_shapes or self.shapes)):
             table = np.maximum(self.filled(shape, -2, 2), 0)
             # Many programs refuse an empty margin, so most of the tables have none.
-            for layer in table.reshape(-1, *shape[-2:]) if turn >= 7 else ():
+            for layer in table.reshape(-1, *shape[-2:]) if turn >= 7 and len(shape) > 1 else ():
                 for line in *layer, *layer.T:
                     line[self.draw(0, len(line) - 1)] += not line.any()
             yield table
@@ -224,10 +229,10 @@ def _known(kind: str, shapes: Shapes, any_size: bool) -> Iterator[Nested]:
 
 
 def _all_tables(shape: Shape, most: int) -> Iterator[Counts | Nested]:
-    """Every two-way table of up to `most` cases with no empty row or column."""
+    """Every table of up to `most` cases; if it is two-way, with no empty row or column."""
     size = math.prod(shape)
     for total in range(2, most + 1):
         for cells in itertools.combinations_with_replacement(range(size), total):
             table = np.bincount(cells, minlength=size).reshape(shape)
-            if table.sum(axis=0).all() and table.sum(axis=1).all():
+            if len(shape) == 1 or (table.sum(axis=0).all() and table.sum(axis=1).all()):
                 yield table

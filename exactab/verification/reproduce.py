@@ -11,13 +11,14 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 
-from exactab.data.table import Table, TableLike, as_table, shape_text
+from exactab.data.table import Table, TableLike, shape_text
 from exactab.engine.budget import report_progress
 from exactab.engine.loglinear.model import Counts
 from exactab.errors import InputError, TooLargeError, one_of
 from exactab.inference.fits.loglinear import SMALL_EXPECTED
 from exactab.inference.parameters import described
 from exactab.inference.spec import LARGE_SAMPLE
+from exactab.methods.one_sample.counts import one_way
 from exactab.numeric.convert import exact_value, nearest_float, to_mpf
 from exactab.numeric.precision import context
 from exactab.numeric.types import Number, NumberLike
@@ -183,7 +184,7 @@ def reproduce(
     >>> found.matches[0].call
     'fisher_exact(table, midp=True)'
     """
-    whole, target = as_table(table), Printed.read(printed)
+    whole, target = one_way(table), Printed.read(printed)
     one_of("quantity", quantity, QUANTITIES)
     level = Question.checked("fisher_exact", quantity, None, None, confidence_level)
     trials = list(_trials(whole, quantity))
@@ -205,11 +206,14 @@ def reproduce(
         except InputError:
             continue
         else:
-            call = asked.call.replace("(table", f"({argument}", 1)
+            takes = asked.spec and asked.spec.arguments
+            first = ", ".join(map(repr, takes(whole))) if takes else argument
+            call = asked.call.replace("(table", f"({first}", 1)
             found.append(Candidate(description, call, reference, target.fit(reference)))
     if not found and not too_large:
         raise InputError(
-            f"No test gives a {QUANTITIES[quantity]} on this {shape_text(whole.shape)} table."
+            f"No test gives any {QUANTITIES[quantity]} on this table of "
+            f"{shape_text(whole.shape)} counts."
         )
     matches = sorted((each for each in found if each.fit), key=lambda each: each.fit == "truncated")
     others = sorted((c for c in found if not c.fit), key=lambda c: target.distance(c.reference))

@@ -315,3 +315,10 @@ def test_an_order_that_may_be_the_alphabets_gets_a_note(test, options):
     assert noted(["Marked", "None", "Some"])
     assert not noted(["None", "Some", "Marked"])
     assert not noted(["I", "II", "III"], ["a", "b"])
+
+
+def test_a_report_gives_the_note_on_the_alphabet_before_the_detail():
+    table = xt.Table([[2, 12, 5], [9, 4, 7]], {"arm": "AB", "gain": ["Marked", "None", "Some"]})
+    text = xt.report(xt.kruskal_wallis_test(table), format="text")
+    assert text.count("alphabetical") == 1
+    assert text.index("alphabetical") < text.index("The table as read")

@@ -110,3 +110,12 @@ def test_bad_input_gets_a_plain_message(table, printed, message):
 def test_a_quantity_that_no_test_gives_is_named():
     with pytest.raises(xt.InputError, match="No test"):
         xt.reproduce([1, 2, 3], "0.5", quantity="estimate")
+
+
+@pytest.mark.parametrize("table", [[3, 12], [[3, 12]]])
+def test_the_calls_for_one_sample_run_as_printed(table):
+    found = xt.reproduce(table, "0.0352")
+    assert found.matches[0].call == "binomial_test(12, 15)"
+    names = {name: getattr(xt, name) for name in xt.__all__} | {"table": table}
+    for match in found.matches:
+        assert eval(match.call, names).pvalue == pytest.approx(match.value)

@@ -264,3 +264,28 @@ def test_bad_input_gets_a_plain_message(arguments, message):
 def test_importing_verify_loads_nothing_heavy():
     code = "import sys, exactab.verification.check; print({'numpy', 'mpmath'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    ("test", "options"),
+    [
+        ("binomial_test", {}),
+        ("poisson_test", {"exposure": [2]}),
+        ("multinomial_test", {"p": [9, 3, 3, 1]}),
+        ("kappa_test", {}),
+    ],
+)
+def test_the_battery_suits_one_way_and_square_tests(test, options):
+    question = Question.checked(test, "pvalue", options, None, None)
+    cases, shapes = battery(question), question.spec.shapes.under(options)
+    assert {np.shape(case.table) for case in cases} <= {*shapes.usual, *shapes.wide}
+    assert {"small", "ordinary", "deep-tails"} <= {case.kind for case in cases}
+
+
+def test_a_binomial_test_is_graded_on_the_battery():
+    def upper_tail(counts):
+        n = sum(counts)
+        return sum(math.comb(n, k) for k in range(counts[1], n + 1)) / 2**n
+
+    assert xt.verify(upper_tail, "binomial_test", options={"alternative": "greater"}).ok
+    assert not xt.verify(upper_tail, "binomial_test", kinds=["ordinary"]).ok

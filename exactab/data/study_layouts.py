@@ -28,6 +28,7 @@ from exactab.data.words import (
     are_opposites,
     names_control,
     names_measurement,
+    names_reference,
     names_size,
     phrase,
 )
@@ -71,7 +72,7 @@ class StudyColumns:
 
 def from_arms(arms: Sequence[Arm]) -> StudyColumns:
     """The reference is the arm named as a control, or else the last, as in a forest plot."""
-    controls = [arm for arm in arms if names_control(arm.label)]
+    controls = [arm for arm in arms if names_reference(arm.label)]
     reference = controls[0] if len(controls) == 1 else arms[-1]
     ordered = [reference, *(arm for arm in arms if arm is not reference)]
     fields = tuple(field for arm in ordered for field in (arm.events, arm.size))

@@ -19,6 +19,8 @@ _SIZE = re.compile(
     rf"n|(n ?)?(tot|{_TOTALS})|(n ?)?totals? [a-z]+"
 )
 _FILLER = frozenset(("arm", "group", "grp", "of", "in", "per", "the", "each"))
+# A word added to the first list would invert the odds ratios of files that users already read.
+_REFERENCE = re.compile(r"c|ctrl?|ctl|controls?|placebo|unexposed|untreated|standard")
 _CONTROL = re.compile(
     r"ctrl?|ctl|cont|[ck]ontrol(s|e|le|len|es|li|lo|a)?|contrôles?|témoins?|placebo|pbo|sham|"
     r"unexposed|untreated|standard|usual|comparator|контроль|对照组?|対照群?"
@@ -103,8 +105,13 @@ def names_size(label: object) -> bool:
     return bool(_SIZE.fullmatch(phrase(label)))
 
 
+def names_reference(label: object) -> bool:
+    """Whether a group with this label is the reference, wherever its columns stand."""
+    return bool(_REFERENCE.fullmatch(phrase(label)))
+
+
 def names_control(label: object) -> bool:
-    """Whether a label names the group that others are compared with."""
+    """Whether a label names a control group, and so no outcome."""
     words = phrase(label).split()
     # These are short for control in "event.c", but not in "vitamin c" or "con tratamiento".
     return words in (["c"], ["con"]) or any(map(_CONTROL.fullmatch, words))

@@ -98,7 +98,10 @@ class Precise:
     ) -> Interval:
         """The values that the test does not reject; `two_sided` inverts another rule."""
         if (estimator := self.estimator) is None:
-            raise InputError("This test has no single odds ratio, so it has no interval.")
+            raise InputError(
+                "This result estimates no single odds ratio or other measure, so it has no "
+                "interval. Some tests give one only with their exact method."
+            )
         key = probability(confidence_level, "confidence_level"), two_sided
         if key not in self._intervals:
             solve = (

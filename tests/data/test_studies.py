@@ -38,12 +38,12 @@ def remedies(message):
         "miDrug,nDrug,miControl,nControl",
         "MIDrug,NDrug,MIControl,NControl",
         "n_events_drug,n_drug,n_events_placebo,n_placebo",
-        "Deaths in low dose,Patients in low dose,Deaths in sham group,Patients in sham group",
+        "Deaths in low dose,Patients in low dose,Deaths in placebo arm,Patients in placebo arm",
         "total_deaths_drug,total_patients_drug,total_deaths_ctrl,total_patients_ctrl",
         "dead_drug,drug_n,dead_control,control_n",
         "y_t,n_t,y_c,n_c",
         "deaths,n,control_deaths,control_n",
-        "Ereignisse Verum,Gesamt Verum,Ereignisse Kontrolle,Gesamt Kontrolle",
+        "Ereignisse Verum,Gesamt Verum,Ereignisse Placebo,Gesamt Placebo",
     ],
 )
 def test_sizes_named_in_several_words_are_read_in_any_order(names):
@@ -52,6 +52,13 @@ def test_sizes_named_in_several_words_are_read_in_any_order(names):
         for table in read(text), read(text, count=names), read(text, layout="studies"):
             assert table.counts.tolist() == COUNTS, text
             assert "100 subjects in 2 studies" in table.notes[0]
+
+
+@pytest.mark.parametrize("group", ["sham", "kontrolle", "usual"])
+def test_any_other_name_leaves_the_last_group_as_the_reference(group):
+    table = read(file(f"{group}_events,{group}_total,drug_events,drug_total"))
+    assert table.levels["group"] == ("drug", group)
+    assert table.counts.tolist() == COUNTS
 
 
 def test_the_estimate_is_that_of_the_people_in_the_studies():

@@ -43,6 +43,7 @@ _FINER = (1e-3, 1e-5, 1e-7)
 """Bounds are made closer than they need be, where that is quick."""
 
 # arithmetic="auto" stays exact while that is quick, or bearable and not far slower than floats.
+_TINY_STEPS, _TINY_BOX = 50, 10_000
 _QUICK_TABLE = 0.03 * SECOND
 _QUICK = 2.5 * SECOND
 _BEARABLE = 30 * SECOND
@@ -113,6 +114,8 @@ class _Ways:
 
     def in_order(self) -> Iterator[Way]:
         """Integers where they are quick, the cheaper way to floats, bounds, and what is left."""
+        if self.arithmetic == "auto" and self._is_tiny():
+            yield lambda: exact_solution(self.prepared(), self.hypothesis)
         forecast = network_forecast(self.parts, self.meter)
         work, bearable = forecast.rounded, max(_QUICK, min(_BEARABLE, self._left() / 2))
         if allowed := self._first_try(forecast, bearable):
@@ -195,6 +198,13 @@ class _Ways:
             return torus_reader(self.parts, self.hypothesis, self.meter)
         except TooLargeError:
             return None
+
+    def _is_tiny(self) -> bool:
+        """Whether forecasts would cost about as much as the integers do."""
+        steps = [line.steps for line in self.parts.lines]
+        spans = [factor.span for block in self.parts.blocks for factor in block.factors]
+        few = sum(steps) <= _TINY_STEPS and sum(map(math.log1p, spans)) <= math.log(_TINY_BOX)
+        return few and self.hypothesis.odds_ratio == 1
 
     def _left(self) -> float:
         return self.meter.work_limit - self.meter.work

@@ -4,6 +4,7 @@ import multiprocessing
 import resource
 import sys
 import time
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -16,6 +17,10 @@ class Measurement(NamedTuple):
 
 
 def peak_megabytes(who=resource.RUSAGE_SELF):
+    status = Path("/proc/self/status")
+    if who == resource.RUSAGE_SELF and status.exists():
+        # On Linux, getrusage would count the peak of the process that started this one.
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**10
     return resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 

@@ -20,7 +20,8 @@ from exactab.inference.spec import Settings, Spec
 from exactab.numeric.convert import nearest_float
 from exactab.numeric.interval import probability
 from exactab.numeric.types import Json, Number, NumberLike
-from exactab.results.result import Precise, Result, strict_json
+from exactab.results.plain import strict_json
+from exactab.results.result import Precise, Result
 from exactab.results.text import number_text
 
 _FROM_THE_RESULT = (

@@ -10,7 +10,7 @@ import gmpy2
 
 from exactab.engine.budget import Meter, report_progress
 from exactab.engine.parallel import in_parallel
-from exactab.numeric.convert import Mpz
+from exactab.numeric.types import Mpz
 
 Polynomial: TypeAlias = dict[int, Mpz]
 """Nonzero coefficients by rising exponent."""

@@ -17,10 +17,7 @@ from mpmath import libmp
 from numpy.typing import NDArray
 
 from exactab.errors import InputError
-from exactab.numeric.types import Context, Expression, Mpfr, Mpq, Real
-from exactab.numeric.types import Mpf as Mpf
-from exactab.numeric.types import Mpz as Mpz
-from exactab.numeric.types import Number as Number
+from exactab.numeric.types import Context, Expression, Mpf, Mpfr, Mpq, Mpz, Number, Real
 
 _LONGEST_EXPONENT = 100_000
 _LONGEST_BINARY_EXPONENT = 2**28

@@ -10,9 +10,10 @@ from operator import mul
 import gmpy2
 from mpmath import libmp
 
-from exactab.numeric.convert import Mpf, to_number
+from exactab.numeric.convert import to_number
 from exactab.numeric.linear import Vector
 from exactab.numeric.precision import context
+from exactab.numeric.types import Mpf
 
 _SPARE_BITS = 64
 

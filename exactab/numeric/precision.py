@@ -8,8 +8,8 @@ from typing import Protocol
 import gmpy2
 
 from exactab.errors import ExactabError, InputError
-from exactab.numeric.convert import Mpf, positive_integer, to_number
-from exactab.numeric.types import Context as Context
+from exactab.numeric.convert import positive_integer, to_number
+from exactab.numeric.types import Context, Mpf
 
 DEFAULT_DIGITS = 30
 GUARD_DIGITS = 15

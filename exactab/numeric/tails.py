@@ -2,10 +2,10 @@
 
 from fractions import Fraction
 
-from exactab.numeric.convert import Mpf, Number, nearest_float, to_mpf, to_number
-from exactab.numeric.precision import Context, context
+from exactab.numeric.convert import nearest_float, to_mpf, to_number
+from exactab.numeric.precision import context
 from exactab.numeric.roots import increasing_root
-from exactab.numeric.types import Real
+from exactab.numeric.types import Context, Mpf, Number, Real
 
 TAIL_DIGITS = 20
 """A tail loses as many digits as its argument has, so give it this many more than it returns."""

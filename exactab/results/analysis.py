@@ -10,7 +10,8 @@ from typing import Any
 from exactab.data.table import Table
 from exactab.errors import unknown_name
 from exactab.results.encoding import encodable
-from exactab.results.result import Result, all_notes, method_text, strict_json, within_budget
+from exactab.results.plain import strict_json
+from exactab.results.result import Result, all_notes, method_text, within_budget
 from exactab.results.text import (
     aligned,
     estimate_text,

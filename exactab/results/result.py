@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -16,13 +14,14 @@ from numpy.typing import NDArray
 from exactab.data.table import Table
 from exactab.engine.choices import Arithmetic, Method, TwoSided
 from exactab.errors import InputError, TooLargeError
-from exactab.numeric.convert import fraction_text, integer_text, nearest_float, to_mpf, to_number
+from exactab.numeric.convert import fraction_text, nearest_float, to_mpf, to_number
 from exactab.numeric.interval import Interval, probability
 from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.numeric.types import Json, Mpf, Number, NumberLike
 from exactab.results.encoding import encodable
 from exactab.results.evidence import Evidence, TailWorking
 from exactab.results.interval import DirectEstimator, Estimate, Estimator, Measure
+from exactab.results.plain import plain, strict_json
 from exactab.results.text import (
     SHOWN_DIGITS,
     aligned,
@@ -39,8 +38,6 @@ from exactab.results.text import (
 if TYPE_CHECKING:
     from exactab.engine.distribution import Distribution, RandomizedTest
     from exactab.engine.joint import JointDistribution
-
-_LONGEST_JSON_INTEGER = 2**63
 
 
 @dataclass(frozen=True, repr=False)
@@ -210,7 +207,7 @@ class Result:
     @property
     def details(self) -> dict[str, Any]:
         """Further values particular to this test, as floats."""
-        return {name: _each(value, _plain) for name, value in self.precise.details.items()}
+        return {name: plain(value) for name, value in self.precise.details.items()}
 
     @property
     def distribution(self) -> Distribution | JointDistribution | None:
@@ -361,22 +358,6 @@ def all_notes(result: Result, confidence_level: NumberLike = 0.95) -> tuple[str,
     return result.notes + result.precise.confidence_interval(confidence_level).notes
 
 
-def strict_json(value: object) -> Json:
-    """Nested data in JSON's types, with no NaN, Infinity or integer that a parser would refuse."""
-
-    def leaf(item: object) -> Json:
-        item = _plain(item)
-        if isinstance(item, complex):
-            return {"real": leaf(item.real), "imag": leaf(item.imag)}
-        if isinstance(item, float) and not math.isfinite(item):
-            return None if math.isnan(item) else str(item)
-        if isinstance(item, int) and abs(item) >= _LONGEST_JSON_INTEGER:
-            return integer_text(item)
-        return item if item is None or isinstance(item, int | float | str) else str(item)
-
-    return _each(value, leaf)
-
-
 def _description(result: Result) -> tuple[list[tuple[str, str]], list[str]]:
     precise = result.precise
     exact = result.samples is None and isinstance(precise.pvalue, Fraction)
@@ -399,23 +380,3 @@ def _description(result: Result) -> tuple[list[tuple[str, str]], list[str]]:
 
 def _float(value: Number | None) -> float | None:
     return None if value is None else nearest_float(value)
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, bool | np.bool_):
-        return bool(value)
-    if isinstance(value, numbers.Integral):
-        return int(value)
-    if isinstance(value, numbers.Real):
-        return nearest_float(value)
-    return complex(value) if isinstance(value, numbers.Complex) else value
-
-
-def _each(value: object, convert: Callable[[object], object]) -> object:
-    if isinstance(value, Mapping):
-        return {str(name): _each(item, convert) for name, item in value.items()}
-    if isinstance(value, np.ndarray):
-        return _each(value.tolist(), convert)
-    if isinstance(value, list | tuple):
-        return [_each(item, convert) for item in value]
-    return convert(value)

@@ -22,7 +22,7 @@ from exactab.methods.one_sample.counts import one_way
 from exactab.numeric.convert import exact_value, nearest_float, to_mpf
 from exactab.numeric.precision import context
 from exactab.numeric.types import Number, NumberLike
-from exactab.results.result import strict_json
+from exactab.results.plain import strict_json
 from exactab.results.text import aligned, html_table, printable
 from exactab.verification.candidates import candidates
 from exactab.verification.question import LIMITS, QUANTITIES, Quantity, Question, Reference

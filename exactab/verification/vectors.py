@@ -13,7 +13,7 @@ from exactab.data.table import Table, shape_text
 from exactab.errors import InputError
 from exactab.numeric.convert import fraction_text
 from exactab.numeric.types import Json
-from exactab.results.result import strict_json
+from exactab.results.plain import strict_json
 from exactab.verification.battery import Case
 from exactab.verification.judge import with_references
 from exactab.verification.question import LIMITS, Question

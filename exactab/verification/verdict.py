@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 from exactab.numeric.types import Json
-from exactab.results.result import strict_json
+from exactab.results.plain import strict_json
 from exactab.results.text import aligned, html_table, printable
 from exactab.verification.battery import Nested
 from exactab.verification.grading import Graded

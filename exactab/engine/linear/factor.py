@@ -7,7 +7,7 @@ from fractions import Fraction
 import gmpy2
 
 from exactab.engine.linear.line import binomial_bits, without_content
-from exactab.numeric.convert import Mpz
+from exactab.numeric.types import Mpz
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import gmpy2
 
-from exactab.numeric.convert import Mpz
+from exactab.numeric.types import Mpz
 
 _LONGEST_REDUCED = 4000
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from exactab.engine.budget import Meter
 from exactab.engine.loglinear.arrays import Integers, Weights, batches, fan, running_totals
 from exactab.engine.loglinear.factorials import MPZ_BYTES, product_work
-from exactab.numeric.convert import Mpz
+from exactab.numeric.types import Mpz
 
 _Words: TypeAlias = NDArray[np.uint64]
 

@@ -18,7 +18,7 @@ from exactab.engine.loglinear.bundles import Front
 from exactab.engine.loglinear.layer import Layer
 from exactab.engine.loglinear.rings import Ring
 from exactab.engine.loglinear.scores import ExactScore, Score
-from exactab.numeric.convert import Mpz
+from exactab.numeric.types import Mpz
 
 
 @dataclass(frozen=True, eq=False)

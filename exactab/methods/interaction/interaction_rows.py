@@ -16,7 +16,7 @@ from exactab.errors import unknown_name
 from exactab.numeric.convert import nearest_float
 from exactab.numeric.types import Json, Mpf, Number
 from exactab.results.analysis import SCHEMA, table_data
-from exactab.results.result import strict_json
+from exactab.results.plain import strict_json
 from exactab.results.text import aligned, html_table, number_text, printable
 
 Figure: TypeAlias = Any

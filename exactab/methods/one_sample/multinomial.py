@@ -19,12 +19,7 @@ from exactab.inference.nulls.multinomial import KnownChances
 from exactab.inference.options import Seed
 from exactab.inference.scores import by_level, count_of
 from exactab.inference.shapes import Shape, Shapes
-from exactab.inference.spec import (
-    Settings,
-    Spec,
-    Variant,
-    named_test,
-)
+from exactab.inference.spec import Settings, Spec, Variant, named_test
 from exactab.inference.statistics.comparisons import GoodnessOfFit
 from exactab.inference.statistics.orderings import CellSumName
 from exactab.inference.strata import listing

@@ -22,13 +22,7 @@ from exactab.inference.nulls.question import INTERCEPT, Question
 from exactab.inference.options import Options, Seed
 from exactab.inference.scores import Rationals
 from exactab.inference.shapes import Shape, Shapes
-from exactab.inference.spec import (
-    EXACT_RULES,
-    Settings,
-    Spec,
-    Variant,
-    named_test,
-)
+from exactab.inference.spec import EXACT_RULES, Settings, Spec, Variant, named_test
 from exactab.inference.statistic import Normal, Statistic
 from exactab.inference.strata import listing
 from exactab.inference.variants import RANK

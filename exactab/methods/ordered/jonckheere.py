@@ -10,10 +10,7 @@ from exactab.inference.driver import checked_options, run_test
 from exactab.inference.nulls.concordance import Concordance
 from exactab.inference.options import Seed
 from exactab.inference.scores import alphabet_notes, scale_text
-from exactab.inference.spec import (
-    Spec,
-    named_test,
-)
+from exactab.inference.spec import Spec, named_test
 from exactab.inference.statistic import Normal, Statistic
 from exactab.inference.statistics.comparisons import GroupComparison
 from exactab.inference.strata import stratify

@@ -9,10 +9,7 @@ from exactab.inference.driver import checked_options, run_test
 from exactab.inference.nulls.margins import FixedMargins
 from exactab.inference.options import Seed
 from exactab.inference.scores import alphabet_notes, midranks, scale_text
-from exactab.inference.spec import (
-    Spec,
-    named_test,
-)
+from exactab.inference.spec import Spec, named_test
 from exactab.inference.statistics.row_means import row_means
 from exactab.inference.strata import stratify
 from exactab.inference.variants import ORDERED, omnibus_variants

@@ -10,11 +10,7 @@ from exactab.inference.nulls.linear import sufficient_statistic
 from exactab.inference.options import Seed
 from exactab.inference.scores import ScoresLike, count_of
 from exactab.inference.shapes import Shape
-from exactab.inference.spec import (
-    Settings,
-    Spec,
-    named_test,
-)
+from exactab.inference.spec import Settings, Spec, named_test
 from exactab.inference.statistics.correlation import Correlation
 from exactab.inference.strata import AxesLike, stratify
 from exactab.inference.variants import ORDERED, sided_variants

@@ -12,10 +12,7 @@ from exactab.inference.nulls.exchanges import NO_CHANGE, ShuffledOccasions
 from exactab.inference.options import Seed
 from exactab.inference.pairs import aligned, occasion_counts
 from exactab.inference.shapes import Shapes
-from exactab.inference.spec import (
-    Spec,
-    named_test,
-)
+from exactab.inference.spec import Spec, named_test
 from exactab.inference.statistic import chi_square
 from exactab.inference.statistics.comparisons import GroupComparison
 from exactab.inference.variants import omnibus_variants

@@ -22,13 +22,7 @@ from exactab.inference.options import Seed
 from exactab.inference.pairs import square
 from exactab.inference.scores import Rationals, alphabet_notes, count_of, scale_text
 from exactab.inference.shapes import Shape
-from exactab.inference.spec import (
-    LARGE_SAMPLE,
-    Settings,
-    Spec,
-    Variant,
-    named_test,
-)
+from exactab.inference.spec import LARGE_SAMPLE, Settings, Spec, Variant, named_test
 from exactab.inference.statistic import Normal, Statistic
 from exactab.inference.statistics.comparisons import Agreement
 from exactab.inference.strata import stratify

@@ -17,12 +17,7 @@ from exactab.inference.options import Options, Seed, refuse
 from exactab.inference.pairs import occasion_counts, square
 from exactab.inference.scores import ScoresLike, checked_scores, count_of
 from exactab.inference.shapes import Shape
-from exactab.inference.spec import (
-    Settings,
-    Spec,
-    Variant,
-    named_test,
-)
+from exactab.inference.spec import Settings, Spec, Variant, named_test
 from exactab.inference.statistic import chi_square
 from exactab.inference.statistics.comparisons import GroupComparison
 from exactab.inference.variants import SQUARE, omnibus_variants, sided_variants

@@ -11,10 +11,7 @@ from exactab.inference.fits.loglinear import small_expected_notes
 from exactab.inference.nulls.exchanges import NO_CHANGE, FacingCells
 from exactab.inference.options import Seed
 from exactab.inference.pairs import square
-from exactab.inference.spec import (
-    Spec,
-    named_test,
-)
+from exactab.inference.spec import Spec, named_test
 from exactab.inference.statistic import chi_square
 from exactab.inference.statistics.comparisons import GoodnessOfFit
 from exactab.inference.statistics.orderings import PEARSON

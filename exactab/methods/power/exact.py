@@ -16,7 +16,7 @@ from exactab.methods.power.plans import Plan, number_list
 from exactab.numeric.convert import decimal_text, nearest_float, positive_ratio, rational
 from exactab.numeric.types import NumberLike, NumbersLike
 from exactab.results.encoding import encodable
-from exactab.results.result import strict_json
+from exactab.results.plain import strict_json
 from exactab.results.text import aligned, html_table, number_text
 
 _NEARBY = 10

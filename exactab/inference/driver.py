@@ -27,7 +27,7 @@ from exactab.numeric.interval import Interval
 from exactab.numeric.precision import DEFAULT_DIGITS, checked_digits
 from exactab.numeric.types import Number, NumberLike
 from exactab.results.evidence import Evidence
-from exactab.results.interval import DirectEstimator, Estimate
+from exactab.results.interval import Estimate
 from exactab.results.result import Precise, Result
 
 Kind = TypeVar("Kind", bound=Result)
@@ -217,7 +217,7 @@ class _Deferred:
     def log_interval(self, level: Fraction, two_sided: TwoSided | None) -> Interval:
         estimator = self._result.precise.estimator
         assert estimator is not None
-        assert not isinstance(estimator, DirectEstimator)
+        assert not hasattr(estimator, "interval")
         return estimator.log_interval(level, two_sided)
 
 

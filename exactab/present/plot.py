@@ -18,7 +18,6 @@ from exactab.present.pictures.style import Axes
 from exactab.present.registry import PICTURES, Offered
 from exactab.present.workings import solution_of
 from exactab.results.analysis import Analysis, shown_table
-from exactab.results.interval import DirectEstimator
 from exactab.results.result import Result
 
 KINDS = (
@@ -128,9 +127,7 @@ def _of_result(result: Result, level: Fraction) -> Offered:
         offered |= PICTURES(result, working, level) or {}
     if isinstance(evidence.tail, ConditionalWorking):
         offered |= _simple("distribution", partial(distribution.draw, result, evidence.tail))
-    if result.log_estimate is not None and not isinstance(
-        result.precise.estimator, DirectEstimator
-    ):
+    if result.log_estimate is not None and not hasattr(result.precise.estimator, "interval"):
         offered |= _simple("pvalue", partial(pvalue.draw, result, level=level))
     if len(forest.strata_of(result)) > 1:
         offered["forest"] = lambda: _forest(forest.of_strata(result, level))

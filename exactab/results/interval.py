@@ -1,7 +1,7 @@
 """The protocols by which a result computes its estimate and intervals late. Each must pickle."""
 
 from fractions import Fraction
-from typing import Literal, NamedTuple, Protocol, TypeAlias, runtime_checkable
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from exactab.engine.choices import TwoSided
 from exactab.numeric.interval import Interval
@@ -36,7 +36,6 @@ class LogEstimator(Protocol):
         """
 
 
-@runtime_checkable
 class DirectEstimator(Protocol):
     """Estimates a measure on its own scale."""
 

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from fractions import Fraction
+from itertools import chain
 from typing import Any, TypeAlias, TypeVar
 
 import gmpy2
@@ -217,10 +218,12 @@ class ExactFamily(Family):
         """The items, each charged as one logarithm or exponential at the working precision."""
         work = _WORK_PER_DIGIT * self.working * (1 + self.working / 500)
         size = max(1, int(1e7 / work))
-        for start in range(0, len(items), size):
-            batch = items[start : start + size]
-            self.meter.spend(work * len(batch))
-            yield from batch
+
+        def batch(start: int) -> list[Item]:
+            self.meter.spend(work * min(size, len(items) - start))
+            return items[start : start + size]
+
+        return chain.from_iterable(map(batch, range(0, len(items), size)))
 
     def _term(self, member: int) -> Point:
         if member not in self._terms:

@@ -86,8 +86,9 @@ def _two_point_product(first: list[Mpz], second: list[Mpz], slot: int) -> list[M
     Their sum holds the even coefficients and their difference the odd ones.
     """
     half, values = (slot + 1) // 2, {}
+    # gmpy2 2.2.0 kills the process if it is asked to pack an empty list.
     (a, b), (c, d) = (
-        (gmpy2.pack(each[::2], 2 * half), gmpy2.pack(each[1::2], 2 * half) << half)
+        (gmpy2.pack(each[::2], 2 * half), gmpy2.pack(each[1::2] or [0], 2 * half) << half)
         for each in (first, second)
     )
 

@@ -27,7 +27,7 @@ from exactab.numeric.interval import Interval
 from exactab.numeric.precision import DEFAULT_DIGITS, checked_digits
 from exactab.numeric.types import Number, NumberLike
 from exactab.results.evidence import Evidence
-from exactab.results.interval import Estimate
+from exactab.results.interval import Estimate, is_direct
 from exactab.results.result import Precise, Result
 
 Kind = TypeVar("Kind", bound=Result)
@@ -138,10 +138,11 @@ def _result(kind: type[Kind], label: Label, task: Task, rung: Rung, answer: Answ
         sampling.standard_error if sampling else None,
     )
     conventions = options.conventions(
-        sided=statistic.sided, rules="two_sided" in rung.takes, midp="midp" in rung.takes
+        sided=statistic.sided,
+        rules="two_sided" in rung.takes,
+        midp="midp" in rung.takes,
+        null_name=label.null_name,
     )
-    if label.measure in ("rate", "rate ratio") and "rate" in label.options:
-        conventions.pop("odds_ratio", None)
     return kind(
         label.test,
         answer.title or label.title,
@@ -217,7 +218,7 @@ class _Deferred:
     def log_interval(self, level: Fraction, two_sided: TwoSided | None) -> Interval:
         estimator = self._result.precise.estimator
         assert estimator is not None
-        assert not hasattr(estimator, "interval")
+        assert not is_direct(estimator)
         return estimator.log_interval(level, two_sided)
 
 

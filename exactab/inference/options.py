@@ -75,7 +75,9 @@ class Options:
             budget=self.budget,
         )
 
-    def conventions(self, *, sided: bool, rules: bool, midp: bool) -> dict[str, object]:
+    def conventions(
+        self, *, sided: bool, rules: bool, midp: bool, null_name: str = "odds_ratio"
+    ) -> dict[str, object]:
         """The options that shaped a p-value, as a result reports them.
 
         The statistic may be `sided`, and the method may have two-sided `rules` and `midp`.
@@ -87,7 +89,7 @@ class Options:
         if midp and rule.midp:
             shown["midp"] = rule.midp
         if self.odds_ratio != 1:
-            shown["odds_ratio"] = fraction_text(self.odds_ratio)
+            shown[null_name] = fraction_text(self.odds_ratio)
         return shown
 
 

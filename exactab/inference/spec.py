@@ -37,6 +37,8 @@ class Label:
     notes: tuple[str, ...] = ()
     options: Settings = field(default_factory=dict)
     measure: Measure = "odds ratio"
+    null_name: str = "odds_ratio"
+    """The test's own name for the option that holds the null value."""
 
 
 class Variant(NamedTuple):

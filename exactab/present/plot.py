@@ -18,6 +18,7 @@ from exactab.present.pictures.style import Axes
 from exactab.present.registry import PICTURES, Offered
 from exactab.present.workings import solution_of
 from exactab.results.analysis import Analysis, shown_table
+from exactab.results.interval import is_direct
 from exactab.results.result import Result
 
 KINDS = (
@@ -127,7 +128,7 @@ def _of_result(result: Result, level: Fraction) -> Offered:
         offered |= PICTURES(result, working, level) or {}
     if isinstance(evidence.tail, ConditionalWorking):
         offered |= _simple("distribution", partial(distribution.draw, result, evidence.tail))
-    if result.log_estimate is not None and not hasattr(result.precise.estimator, "interval"):
+    if result.log_estimate is not None and not is_direct(result.precise.estimator):
         offered |= _simple("pvalue", partial(pvalue.draw, result, level=level))
     if len(forest.strata_of(result)) > 1:
         offered["forest"] = lambda: _forest(forest.of_strata(result, level))

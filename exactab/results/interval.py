@@ -1,11 +1,14 @@
 """The protocols by which a result computes its estimate and intervals late. Each must pickle."""
 
 from fractions import Fraction
-from typing import Literal, NamedTuple, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, TypeAlias
 
 from exactab.engine.choices import TwoSided
 from exactab.numeric.interval import Interval
 from exactab.numeric.types import Number
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeIs
 
 Measure: TypeAlias = Literal[
     "odds ratio", "proportion", "rate", "rate ratio", "risk difference", "risk ratio", "kappa"
@@ -47,3 +50,8 @@ class DirectEstimator(Protocol):
 
 
 Estimator: TypeAlias = LogEstimator | DirectEstimator
+
+
+def is_direct(estimator: Estimator | None) -> "TypeIs[DirectEstimator]":
+    """Whether the limits are on the measure's own scale. `isinstance` is slow on a protocol."""
+    return hasattr(estimator, "interval")

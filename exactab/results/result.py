@@ -20,7 +20,7 @@ from exactab.numeric.precision import DEFAULT_DIGITS, context
 from exactab.numeric.types import Json, Mpf, Number, NumberLike
 from exactab.results.encoding import encodable
 from exactab.results.evidence import Evidence, TailWorking
-from exactab.results.interval import Estimate, Estimator, Measure
+from exactab.results.interval import Estimate, Estimator, Measure, is_direct
 from exactab.results.plain import plain, strict_json
 from exactab.results.text import (
     SHOWN_DIGITS,
@@ -101,10 +101,10 @@ class Precise:
             )
         key = probability(confidence_level, "confidence_level"), two_sided
         if key not in self._intervals:
-            solve = estimator.interval if hasattr(estimator, "interval") else estimator.log_interval
+            solve = estimator.interval if is_direct(estimator) else estimator.log_interval
             self._intervals[key] = solve(*key).converted(to_number)
         limits, working = self._intervals[key], context(self.digits + 5)
-        if log != hasattr(estimator, "interval"):
+        if log != is_direct(estimator):
             return limits
         if log and limits.low < 0:
             raise InputError("log=True does not apply to limits below zero; leave it out.")

@@ -18,7 +18,7 @@ from exactab.numeric.convert import to_mpf, to_number
 from exactab.numeric.interval import Interval
 from exactab.numeric.precision import context, evaluate_to_digits
 from exactab.numeric.types import Context, Mpf, Number
-from exactab.results.interval import Estimate, Estimator
+from exactab.results.interval import Estimate, Estimator, is_direct
 
 
 def sided_limits(
@@ -56,7 +56,7 @@ class Proportion:
         return self.point
 
     def interval(self, level: Fraction, two_sided: TwoSided | None) -> Interval:
-        assert not hasattr(self.test, "interval")
+        assert not is_direct(self.test)
         working = context(self.digits)
         odds = to_mpf(working, self.null / (1 - self.null))
 

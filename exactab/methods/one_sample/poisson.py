@@ -137,7 +137,7 @@ def _one_rate(table: Table, null: KnownRate, options: Options) -> Result:
         f"{number_text(null.exposure, 8)}.",
         options={"rate": fraction_text(null.rate)},
     )
-    return run_test(replace(label, measure="rate"), null, statistic, options)
+    return run_test(replace(label, measure="rate", null_name="rate"), null, statistic, options)
 
 
 def _ratio(table: Table, times: Rationals, options: Options) -> Result:
@@ -181,7 +181,8 @@ def _ratio(table: Table, times: Rationals, options: Options) -> Result:
         options={} if options.odds_ratio == 1 else {"rate": fraction_text(options.odds_ratio)},
     )
     observed = Observed("events in the second group", null.observed)
-    return run_test(label, null, Statistic(observed, law, sided=True), options)
+    statistic = Statistic(observed, law, sided=True)
+    return run_test(replace(label, null_name="rate"), null, statistic, options)
 
 
 def _checked_exposure(exposure: ExposureLike, table: Table) -> Rationals:
